@@ -1,0 +1,1 @@
+"""Measurements of hrvmon on real recordings. Run each as `python -m benchmarks.NAME`."""

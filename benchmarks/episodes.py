@@ -1,0 +1,229 @@
+"""Training episodes for the detector's judge: labelled ECG, then every trouble it may meet."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from benchmarks.records import Lead, read_labels, read_lead, records_in, tuned_on
+from hrv.arrays import Flags, Floats
+from hrv.profiles import ADULT
+from replay.synthetic import SHAPES, BeatShape, Wave, draw_beat
+
+RATE_HZ = 360.0
+RECORDER_RATES_HZ = (100, 128, 130, 200, 250, 360, 360, 500)
+NOISE_CHANNEL = 1  # the noise stress records add channel 0 to the lead that is scored
+LUDB_LEADS = 12
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A signal at `RATE_HZ` and its true beats."""
+
+    samples: Floats
+    beats: Flags  # set at each R peak
+    unlabelled: Flags  # set where the truth is not known
+
+    def cut(self, start: int, stop: int) -> "Episode":
+        """Return a stretch of the episode."""
+        span = slice(start, stop)
+        return Episode(self.samples[span].copy(), self.beats[span], self.unlabelled[span])
+
+
+class Episodes:
+    """Draws episodes from the tuning records in `data`, and from synthetic hearts."""
+
+    def __init__(self, data: Path) -> None:
+        def both_leads(database: str) -> list[list[Episode]]:
+            records = filter(tuned_on, records_in(data / database))
+            return [[_read(record, lead, "atr") for lead in (0, 1)] for record in records]
+
+        self.mitdb, self._cpsc = both_leads("mitdb"), both_leads("cpsc2021")
+        self._ludb = [
+            _read(record, lead, "ii")
+            for record in records_in(data / "ludb", "ii")
+            for lead in range(LUDB_LEADS)
+        ]
+        self._noises = [
+            read_lead(data / "nstdb" / name, NOISE_CHANNEL).samples for name in ("em", "ma", "bw")
+        ]
+
+    def draw(self, random: np.random.Generator) -> tuple[Episode, Lead]:
+        """Return an episode, and its signal as some recorder would have sampled it."""
+        pieces = [self._piece(random)]
+        if random.random() < 0.15:
+            pieces.insert(random.integers(2), self._no_heart(random))
+        if random.random() < 0.15:
+            pieces.append(self._piece(random))
+        for piece in pieces:
+            piece.samples[:] *= 10 ** random.uniform(-0.5, 0.5)
+        episode = Episode(
+            np.concatenate([piece.samples for piece in pieces]),
+            np.concatenate([piece.beats for piece in pieces]),
+            np.concatenate([piece.unlabelled for piece in pieces]),
+        )
+        lead = Lead(episode.samples, RATE_HZ).resampled(random.choice(RECORDER_RATES_HZ))
+        return episode, lead
+
+    def _piece(self, random: np.random.Generator) -> Episode:
+        """Return a heart with a QRS complex of about 1, disturbed in one way or another."""
+        length = int(RATE_HZ * random.choice([20, 60, 180]))
+        kind = random.random()
+        if kind < 0.45:
+            whole = self.mitdb[random.integers(len(self.mitdb))][int(random.random() < 0.25)]
+        elif kind < 0.55:
+            whole = self._cpsc[random.integers(len(self._cpsc))][random.integers(2)]
+        elif kind < 0.8:
+            whole = self._ludb[random.integers(len(self._ludb))]
+        else:
+            whole = _synthetic_heart(random, length)
+        start = int(random.integers(max(len(whole.samples) - length, int(RATE_HZ))))
+        piece = whole.cut(start, start + length)
+        if kind < 0.8 and random.random() < 0.6:
+            piece = _stretched(piece, random.uniform(0.65, 1.35))
+        if kind < 0.8 and random.random() < 0.25:
+            piece = _with_pauses(random, piece)
+        piece.samples[:] = (piece.samples - np.median(piece.samples)) / _qrs_height(piece)
+        self._disturb(random, piece.samples)
+        return piece
+
+    def _no_heart(self, random: np.random.Generator) -> Episode:
+        length = int(RATE_HZ * random.uniform(2, 40))
+        samples = self._noise(random, length) * 10 ** random.uniform(-3, 1)
+        if random.random() < 0.2:
+            samples[:] = random.normal()
+        return Episode(samples, np.zeros(length, bool), np.zeros(length, bool))
+
+    def _disturb(self, random: np.random.Generator, samples: Floats) -> None:
+        length = len(samples)
+        if random.random() < 0.5:
+            noise = self._noise(random, length) * 10 ** random.uniform(-1.3, 0)
+            if random.random() < 0.75:
+                noise *= _switch(random, length, random.choice([2, 8, 40, 80]))
+            samples += noise
+        if random.random() < 0.12:
+            samples *= random.uniform(2, 12) ** _switch(random, length, 12)
+        if random.random() < 0.1:
+            for start in random.integers(length, size=1 + length // int(20 * RATE_HZ)):
+                width = int(10 ** random.uniform(0, 2.3))
+                samples[start : start + width] += random.choice([-1, 1]) * 10 ** random.uniform(
+                    0, 2
+                )
+        if random.random() < 0.05:
+            np.clip(samples, *np.percentile(samples, [1, 99]), out=samples)
+
+    def _noise(self, random: np.random.Generator, length: int) -> Floats:
+        """Return one kind of noise, scaled so that 1 all but hides a QRS complex of height 1."""
+        kind = random.choice(5, p=[0.6, 0.2, 0.05, 0.1, 0.05])
+        if kind == 3:
+            return random.normal(0, 0.25, length)
+        if kind == 4:
+            mains_hz = random.choice([50, 60]) + random.uniform(-0.3, 0.3)
+            hum: Floats = 2 * np.sin(2 * np.pi * mains_hz * np.arange(length) / RATE_HZ)
+            return hum + random.normal(0, 0.02, length)
+        whole = self._noises[kind]
+        speed = random.uniform(0.75, 1.4)
+        at = random.uniform(0, len(whole) - speed * length) + speed * np.arange(length)
+        first = int(at[0])
+        stretch = whole[first : int(at[-1]) + 2]
+        noise: Floats = np.interp(at - first, np.arange(len(stretch)), stretch)[
+            :: random.choice([-1, 1])
+        ]
+        # Other electrodes would give the same movements another spectrum.
+        smoothing = random.choice([0, random.uniform(0.5, 0.95)])
+        noise = signal.lfilter([1 - smoothing], [1, -smoothing], noise - noise[0])
+        return float((1.0, 0.6, 2.0)[kind] * (1 + 2 * smoothing) / whole.std()) * noise
+
+
+def _read(record: Path, channel: int, annotator: str) -> Episode:
+    samples = read_lead(record, channel).resampled(RATE_HZ).samples
+    labels = read_labels(record, annotator)
+    t = np.arange(len(samples)) / RATE_HZ
+    beats = np.zeros(len(samples), bool)
+    beats[np.minimum(np.round(labels.t * RATE_HZ).astype(int), len(t) - 1)] = True
+    at_an_edge = (t < labels.t[0] - 0.4) | (t > labels.t[-1] + 0.4)
+    return Episode(samples, beats, at_an_edge | ~labels.outside_flutter(t))
+
+
+def _qrs_height(episode: Episode) -> float:
+    reach = int(0.06 * RATE_HZ)
+    heights = [
+        float(np.ptp(episode.samples[max(at - reach, 0) : at + reach]))
+        for at in np.flatnonzero(episode.beats)[:20]
+    ]
+    return float(np.median(heights or [1.0])) or 1.0
+
+
+def _stretched(episode: Episode, factor: float) -> Episode:
+    lead = Lead(episode.samples, RATE_HZ).resampled(RATE_HZ * round(factor, 2))
+    factor, last = lead.rate_hz / RATE_HZ, len(lead.samples) - 1
+    beats = np.zeros(last + 1, bool)
+    beats[np.minimum(np.round(np.flatnonzero(episode.beats) * factor).astype(int), last)] = True
+    source = np.minimum((np.arange(last + 1) / factor).astype(int), len(episode.samples) - 1)
+    return Episode(lead.samples, beats, episode.unlabelled[source])
+
+
+def _with_pauses(random: np.random.Generator, episode: Episode) -> Episode:
+    """Wipe out some beats but not their P waves, lest the judge learn that a due beat must come."""
+    samples, beats = episode.samples.copy(), episode.beats.copy()
+    for at in np.flatnonzero(beats):
+        start, stop = at - int(0.09 * RATE_HZ), at + int(0.42 * RATE_HZ)
+        alone = (
+            start > 0 and stop < len(beats) and beats[start : stop + int(0.1 * RATE_HZ)].sum() == 1
+        )
+        if alone and random.random() < 0.08:
+            samples[start:stop] = np.linspace(samples[start], samples[stop], stop - start)
+            beats[at] = False
+    return Episode(samples, beats, episode.unlabelled)
+
+
+def _switch(random: np.random.Generator, length: int, mean_s: float) -> Floats:
+    """Return 0 and 1 in turn, for random lengths of time."""
+    flips = random.random(length) < 1 / (mean_s * RATE_HZ)
+    return ((np.cumsum(flips) + random.integers(2)) % 2).astype(float)
+
+
+def _synthetic_heart(random: np.random.Generator, length: int) -> Episode:
+    """Return what the databases lack: extreme rates, towering T waves, pauses, no noise at all."""
+    t = np.arange(length + int(RATE_HZ)) / RATE_HZ
+    samples, beats = np.zeros(len(t)), np.zeros(len(t), bool)
+    mean_rr_s = 60 / np.exp(random.uniform(np.log(25), np.log(260)))
+    spread = random.choice([0.0, 0.01, 0.04, 0.2 if mean_rr_s > 0.35 else 0.02])
+    ectopy = random.choice([0, 0, 0.1, 0.9]) if mean_rr_s > 0.45 else 0.0
+    blocking = random.choice([0, 0, 0, 0.1])
+    usual = _random_shape(random)
+    ectopic = _random_shape(random) if random.random() < 0.5 else SHAPES["ventricular"]
+
+    def draw(peak_t: float, shape: BeatShape) -> None:
+        draw_beat(samples, t, peak_t, shape, mean_rr_s, ADULT)
+        if shape.qrs and peak_t < t[-1]:
+            beats[round(peak_t * RATE_HZ)] = True
+
+    peak_t = random.uniform(0, mean_rr_s)
+    while peak_t < t[-1]:
+        rr_s = max(mean_rr_s * np.exp(spread * random.normal()), 0.22)
+        if random.random() < blocking:
+            draw(peak_t, BeatShape((), usual.p_and_t[:1]))
+        else:
+            draw(peak_t, usual)
+            if random.random() < ectopy:
+                draw(peak_t + max(rr_s * random.uniform(0.45, 0.8), 0.3), ectopic)
+                rr_s *= 2
+        peak_t += rr_s
+    samples += random.normal(0, random.choice([0, 0.002, 0.01, 0.04]), len(t))
+    return Episode(samples, beats, np.zeros(len(t), bool))
+
+
+def _random_shape(random: np.random.Generator) -> BeatShape:
+    uniform = random.uniform
+    width_s = uniform(0.006, 0.018)
+    qrs = (
+        Wave(-width_s * uniform(2, 3.5), -uniform(0, 0.3), width_s * uniform(0.7, 1.2)),
+        Wave(0.0, 1.0, width_s),
+        Wave(width_s * uniform(2, 3.5), -uniform(0, 1.1), width_s * uniform(0.7, 1.2)),
+    )
+    p_wave = Wave(-uniform(0.13, 0.24), uniform(0, 0.3), uniform(0.018, 0.035))
+    t_height = random.choice([uniform(-0.5, 0.6), uniform(-1.5, 3.0)])
+    t_wave = Wave(uniform(0.2, 0.38), t_height, max(uniform(0.028, 0.08), 2.5 * width_s))
+    return BeatShape(qrs, (p_wave, t_wave))

@@ -1,0 +1,32 @@
+"""A heartbeat, as the detector hands it to the labeller."""
+
+from typing import NamedTuple
+
+
+class Morphology(NamedTuple):
+    """What the ECG shows of one beat. These are working figures, not part of the public API."""
+
+    shape: int  # the template that timed it; two templates may time different points of a complex
+    usual: bool  # whether it has the shape of most punctual beats
+    likeness: float  # correlation with the nearest known shape
+    usual_likeness: float  # correlation with the usual shape
+    p_likeness: float  # the same, for the stretch that holds the P wave
+    relative_size: float  # over the size of usual beats
+    tail: float  # what is left of the complex from 84 ms after its peak, over its size
+    noise: float  # the background over the beat's size
+    jitter_ms: float  # estimated standard error of the beat's time
+
+
+class Beat(NamedTuple):
+    """A heartbeat.
+
+    Attributes
+    ----------
+    t
+        The time of the R peak, in seconds since the first sample.
+    morphology
+        None if the beat did not come from an ECG.
+    """
+
+    t: float
+    morphology: Morphology | None = None

@@ -1,0 +1,113 @@
+"""From waves to beats.
+
+A wave that is plainly a beat, or plainly none, is settled at once. A doubtful one waits for the
+next plain beat or for its deadline, and is then judged again in the light of what followed. That
+is the search-back, bounded so that no beat is reported more than a second late.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hrv.arrays import Floats
+from hrv.detection import evidence
+from hrv.detection.findings import describe
+from hrv.detection.history import SECOND, is_punctual, note_beat, note_other_wave, teaching_weight
+from hrv.detection.judge import Judge, log_odds
+from hrv.detection.templates import USUAL, is_kin, learn
+from hrv.jit import Record, Records, kernel
+
+REFRACTORY = 0.2 * SECOND  # 300 bpm
+DEADLINE = 0.8 * SECOND  # the filters add up to 0.2 s
+PLAINLY_BEAT = 4.0  # log odds: 98 %
+PLAINLY_NOT = -5.0  # 0.7 %
+MAX_WAITING = 16  # waves are at least 88 ms apart, so the deadline lets in fewer
+
+LOOK = np.dtype(
+    [
+        ("position", np.float64),
+        ("second", np.bool_),
+        ("figures", np.float64, evidence.SECOND_LOOK_FIGURES),
+    ],
+    align=True,
+)
+COUNTS = np.dtype([("waiting", np.int64), ("found", np.int64), ("looks", np.int64)], align=True)
+
+
+class Court(NamedTuple):
+    """Everything that a decision reads or changes."""
+
+    judge: Judge
+    history: Record
+    templates: Records
+    counts: Record
+    waiting: Records  # the doubtful waves, oldest first; the next slot is for the newest wave
+    found: Records  # the beats not yet collected
+    looks: Records  # a ring of the latest evidence; training makes it long enough to keep all
+
+
+@kernel
+def hear_newest(court: Court) -> None:
+    """Take the first look at the wave in the slot after the waiting ones."""
+    wave = court.waiting[court.counts.waiting]
+    if _too_soon(court.history, wave):
+        return
+    figures = _next_look(court, wave, False)[: evidence.FIRST_LOOK_FIGURES]
+    evidence.first_look(figures, wave, court.history)
+    wave.odds = log_odds(court.judge.first_look, figures)
+    if wave.odds < PLAINLY_NOT:
+        note_other_wave(court.history, wave)
+        return
+    court.counts.waiting += 1
+    if wave.odds > PLAINLY_BEAT:
+        while court.counts.waiting > 0:
+            settle_oldest(court)
+
+
+@kernel
+def settle_oldest(court: Court) -> None:
+    """Give the verdict on the wave that has waited longest."""
+    count = court.counts.waiting
+    wave = court.waiting[0]
+    if not _too_soon(court.history, wave):
+        if wave.odds > PLAINLY_BEAT or _passes_second_look(court, wave, court.waiting[1:count]):
+            _accept(court, wave)
+        else:
+            note_other_wave(court.history, wave)
+    for i in range(1, count):
+        court.waiting[i - 1] = court.waiting[i]
+    court.counts.waiting -= 1
+
+
+@kernel
+def _too_soon(history: Record, wave: Record) -> bool:
+    return bool(history.beats > 0 and wave.position - history.position < REFRACTORY)
+
+
+@kernel
+def _passes_second_look(court: Court, wave: Record, later: Records) -> bool:
+    figures = _next_look(court, wave, True)
+    evidence.second_look(figures, wave, court.history, later)
+    return log_odds(court.judge.second_look, figures) > 0
+
+
+@kernel
+def _next_look(court: Court, wave: Record, second: bool) -> Floats:
+    look = court.looks[court.counts.looks % len(court.looks)]
+    court.counts.looks += 1
+    look.position, look.second = wave.position, second
+    figures: Floats = look.figures[:]
+    return figures
+
+
+@kernel
+def _accept(court: Court, wave: Record) -> None:
+    beat = court.found[court.counts.found]
+    court.counts.found += 1
+    weight = teaching_weight(court.history, wave)
+    describe(beat, wave, court.templates, court.history)
+    usual_shape = court.templates[USUAL].shape
+    slot = learn(court.templates, wave, weight, is_punctual(court.history, wave))
+    beat.shape = usual_shape if is_kin(wave) else court.templates[slot].shape
+    beat.usual = slot == USUAL
+    note_beat(court.history, wave, weight, beat.usual)

@@ -1,0 +1,106 @@
+"""`BeatDetector`: ECG samples in, beats out."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hrv.arrays import Floats, as_vector
+from hrv.beats import Beat
+from hrv.detection import decisions
+from hrv.detection.background import BACKGROUND
+from hrv.detection.conditioning import Conditioner
+from hrv.detection.findings import FOUND_BEAT, as_beats
+from hrv.detection.history import HISTORY
+from hrv.detection.judge import trained_judge
+from hrv.detection.scan import SCANNER, scan
+from hrv.detection.templates import TEMPLATE, TEMPLATES
+from hrv.detection.transform import WORKING_RATE_HZ
+from hrv.detection.waves import WAVE
+from hrv.errors import InputError
+from hrv.jit import new_record
+from hrv.profiles import ADULT, Profile
+
+MAX_RATE_HZ = 20_000.0
+SCAN_LENGTH = 4096  # working samples at a time, which keeps the transform in the processor's cache
+MAX_DELAY = 300  # working samples from a peak to its verdict, rounded up
+
+
+def check_rate(rate_hz: float, profile: Profile) -> None:
+    """Refuse a sampling rate that the detector cannot work at."""
+    if not profile.min_rate_hz <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"the {profile.name} profile needs an ECG sampled at {profile.min_rate_hz:g} to "
+            f"{MAX_RATE_HZ:g} Hz, not {rate_hz:g} Hz"
+        )
+
+
+class BeatDetector:
+    """A causal R-peak detector for one ECG lead, in any unit and of either polarity.
+
+    The beats do not depend on how the signal is cut into pushes. Samples that are not finite
+    are a hole in the signal: time goes on, and nothing is learnt from them.
+
+    Parameters
+    ----------
+    rate_hz
+        The sampling rate, from the profile's minimum (100 Hz for adults) to 20 kHz.
+    profile
+        The kind of subject.
+
+    Notes
+    -----
+    Waves are found as in Martínez et al., IEEE TBME 51(4), 2004: as pairs of modulus maxima in an
+    undecimated quadratic-spline transform. The departures are that thresholds run rather than
+    come from a block of signal; that a trained judge, not a list of rules, tells beats from other
+    waves; that search-back is bounded to a second; and that a template times each beat.
+    """
+
+    def __init__(self, rate_hz: float, profile: Profile = ADULT) -> None:
+        check_rate(rate_hz, profile)
+        self._rate_hz = float(rate_hz)
+        self._tempo = profile.tempo
+        self._working_rate_hz = WORKING_RATE_HZ * profile.tempo
+        self._conditioner = Conditioner(self._rate_hz, self._working_rate_hz)
+        self._scanner = new_record(SCANNER)
+        self._background = new_record(BACKGROUND)
+        self._court = decisions.Court(
+            judge=trained_judge(),
+            history=new_record(HISTORY),
+            templates=np.zeros(TEMPLATES, TEMPLATE),
+            counts=new_record(decisions.COUNTS),
+            waiting=np.zeros(decisions.MAX_WAITING, WAVE),
+            found=np.zeros(math.ceil((SCAN_LENGTH + MAX_DELAY) / decisions.REFRACTORY), FOUND_BEAT),
+            looks=np.zeros(1, decisions.LOOK),
+        )
+        self._received = 0
+        self._flushed = False
+
+    def push(self, samples: ArrayLike) -> list[Beat]:
+        """Take the next samples, and return the beats that they reveal."""
+        vector = as_vector(samples, "ECG samples")
+        if self._flushed:
+            raise InputError("this detector has been flushed; make a new one for a new signal")
+        self._received += len(vector)
+        return self._detect(vector)
+
+    def flush(self) -> list[Beat]:
+        """End the signal, and return the beats that were still waiting for more of it."""
+        self._flushed = True
+        hole = np.full(self._input_samples(MAX_DELAY), np.nan)
+        return [beat for beat in self._detect(hole) if beat.t < self._received / self._rate_hz]
+
+    def _input_samples(self, working_samples: int) -> int:
+        return int(working_samples * self._rate_hz / self._working_rate_hz)
+
+    def _detect(self, samples: Floats) -> list[Beat]:
+        beats: list[Beat] = []
+        counts = self._court.counts
+        step = self._input_samples(SCAN_LENGTH)
+        for start in range(0, len(samples), step):
+            conditioned = self._conditioner.push(samples[start : start + step])
+            scan(self._scanner, self._background, self._court, conditioned)
+            if counts["found"]:
+                beats += as_beats(self._court.found[: counts["found"]], self._tempo)
+                counts["found"] = 0
+        return beats

@@ -1,0 +1,54 @@
+"""What the detector reports of a beat, for the labeller to weigh. See `hrv.beats.Morphology`."""
+
+import math
+
+import numpy as np
+
+from hrv.arrays import Floats
+from hrv.beats import Beat, Morphology
+from hrv.detection.history import SECOND
+from hrv.detection.templates import USUAL, correlation
+from hrv.detection.transform import COLUMN_OFFSET, MIDDLE, SCALES, SLOPE
+from hrv.detection.waves import ATRIAL, OUTLINE
+from hrv.jit import Record, Records, dot, kernel
+
+INDEPENDENT_ERRORS = 8  # in an outline's misfit: twice its length times its bandwidth
+WORST_FIT = 0.1
+
+FOUND_BEAT = np.dtype([("position", float), *Morphology.__annotations__.items()], align=True)
+
+
+def as_beats(found: Records, tempo: float) -> list[Beat]:
+    """Return found beats on the subject's own time scale."""
+    found["jitter_ms"] /= tempo
+    return [
+        Beat(max(position + COLUMN_OFFSET, 0.0) / (SECOND * tempo), Morphology._make(fields))
+        for position, *fields in found.tolist()
+    ]
+
+
+@kernel
+def describe(beat: Record, wave: Record, templates: Records, history: Record) -> None:
+    """Describe a beat against the templates, before they learn from it."""
+    usual = templates[USUAL].outline
+    beat.position, beat.likeness = wave.position, wave.likeness
+    beat.usual_likeness = wave.usual_likeness.sum() / SCALES
+    beat.p_likeness = correlation(usual[ATRIAL], wave.outline[ATRIAL])
+    beat.relative_size = wave.size[MIDDLE] / history.calm_level[MIDDLE] if history.beats else 1.0
+    beat.tail = (wave.peak_after[MIDDLE] - wave.noise[MIDDLE]) / wave.size[MIDDLE]
+    beat.noise = wave.noise[MIDDLE] / wave.size[MIDDLE]
+    own = usual
+    for template in templates:
+        if template.shape == wave.shape != 0:
+            own = template.outline
+    beat.jitter_ms = 1000 / SECOND * _jitter(own[SLOPE], wave.outline[SLOPE])
+
+
+@kernel
+def _jitter(template: Floats, outline: Floats) -> float:
+    """Estimate the timing error: the misfit, taken as noise, over the outline's steepness."""
+    steepness = 0.0
+    for i in range(1, OUTLINE):
+        steepness += (outline[i] - outline[i - 1]) ** 2
+    misfit = max(1 / max(correlation(template, outline), WORST_FIT) ** 2 - 1, 0.0)
+    return math.sqrt(misfit * dot(outline, outline) / steepness / INDEPENDENT_ERRORS)

@@ -1,0 +1,50 @@
+"""The judge: two small neural networks that turn evidence into the log odds of a beat."""
+
+import functools
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hrv.arrays import Floats
+from hrv.jit import dot, kernel
+
+WEIGHTS_FILE = Path(__file__).with_name("judge.json")
+
+
+class Network(NamedTuple):
+    """Two rectified layers and a linear output. A row is one unit's weights, then its bias."""
+
+    first: Floats
+    second: Floats
+    output: Floats
+
+
+class Judge(NamedTuple):
+    """A network for each of the two looks at a wave."""
+
+    first_look: Network
+    second_look: Network
+
+
+@functools.cache
+def trained_judge() -> Judge:
+    """Return the judge that `benchmarks.train_judge` wrote."""
+    weights = json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
+    return Judge(*(Network(*map(np.array, weights[look])) for look in Judge._fields))
+
+
+@kernel
+def log_odds(network: Network, figures: Floats) -> float:
+    """Return the log odds that the wave with these figures is a beat."""
+    hidden = _layer(network.second, _layer(network.first, figures))
+    return float(dot(hidden, network.output[0]) + network.output[0, -1])
+
+
+@kernel
+def _layer(units: Floats, inputs: Floats) -> Floats:
+    outputs = np.empty(len(units))
+    for i in range(len(units)):
+        outputs[i] = max(dot(inputs, units[i]) + units[i, -1], 0.0)
+    return outputs

@@ -1,0 +1,9 @@
+"""The exceptions that every hrvmon package raises."""
+
+
+class HrvError(Exception):
+    """An expected failure. Its text names the cause and is fit to show to a user."""
+
+
+class InputError(HrvError, ValueError):
+    """A value or a series that the method is not defined for."""

@@ -1,0 +1,67 @@
+"""Sustained irregular rhythm: intervals that no recent interval predicts.
+
+Breathing can swing a young heart's intervals as far as fibrillation does, but it does so at slow
+rates and in a pattern. So the limit rises with the shortest intervals and with autocorrelation.
+The limit's constants are a logistic fit to the beat labels of afdb, mitdb, nsrdb and fantasia.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from hrv.arrays import Floats
+from hrv.jit import kernel
+from hrv.profiles import Profile
+
+WINDOW = 48
+MIN_INTERVALS = 16
+MAX_LAG = 6
+SHORT_QUANTILE = 0.1
+LIMIT_AT_1_S = 0.21
+LIMIT_EXPONENT = 2.2  # of the short intervals, in seconds
+LIMIT_PER_CORRELATION = 0.84
+LIMIT_RANGE = (0.04, 0.12)  # before the allowance for correlation
+# An ECG shows whether the atria are organised, which moves the limit.
+WITH_P_WAVES = 2.0
+WITHOUT_P_WAVES = 0.5
+TO_STAY_IRREGULAR = 0.8
+
+
+class IrregularityWatch:
+    """Follows the intervals between beats of normal shape."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._to_adult_s = profile.tempo / 1000
+        self._log_rr: deque[float] = deque(maxlen=WINDOW)
+        self.irregular = False
+
+    def note(self, rr_ms: float, shows_p_waves: bool, lacks_p_waves: bool) -> None:
+        """Take in an interval, and update `irregular`."""
+        self._log_rr.append(math.log(rr_ms * self._to_adult_s))
+        if len(self._log_rr) >= MIN_INTERVALS:
+            limit = WITH_P_WAVES if shows_p_waves else WITHOUT_P_WAVES if lacks_p_waves else 1.0
+            if self.irregular:
+                limit *= TO_STAY_IRREGULAR
+            self.irregular = irregularity(np.array(self._log_rr)) > limit
+
+
+@kernel
+def irregularity(log_rr: Floats) -> float:
+    """Return the median change at the lag where it is least, as a multiple of its limit."""
+    ascending = np.sort(log_rr)
+    outer = int(SHORT_QUANTILE * len(log_rr))
+    short, long = ascending[outer], ascending[-1 - outer]
+    centred = np.minimum(np.maximum(log_rr, short), long)
+    centred -= centred.mean()
+    power = (centred * centred).sum()
+    if power == 0:
+        return 0.0
+    change, correlation = math.inf, 0.0
+    for lag in range(1, MAX_LAG + 1):
+        changes = np.sort(np.abs(log_rr[lag:] - log_rr[:-lag]))
+        change = min(change, changes[len(changes) // 2])
+        correlation += ((centred[lag:] * centred[:-lag]).sum() / power) ** 2
+    limit = LIMIT_AT_1_S * math.exp(LIMIT_EXPONENT * short)
+    limit = min(max(limit, LIMIT_RANGE[0]), LIMIT_RANGE[1])
+    return change / (limit * math.exp(LIMIT_PER_CORRELATION * math.sqrt(correlation)))

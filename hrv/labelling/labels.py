@@ -1,0 +1,26 @@
+"""An interval and its label."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Label(StrEnum):
+    """What an interval is. Only normal ones enter a metric."""
+
+    NORMAL = "normal"
+    ECTOPIC = "ectopic"
+    MISSED = "missed"
+    EXTRA = "extra"
+    IRREGULAR = "irregular"
+    NOISE = "noise"
+    GAP = "gap"
+
+
+class Interval(NamedTuple):
+    """The time between two beats, and the verdict on it."""
+
+    t: float  # of the beat that ends it
+    rr_ms: float
+    label: Label
+    borderline: bool = False  # the verdict could have gone the other way
+    jitter_ms: float = 0.0  # estimated timing error of the beat that ends it

@@ -1,0 +1,39 @@
+"""What differs between adults, neonates and rodents."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """The physiological limits of one kind of subject.
+
+    Attributes
+    ----------
+    tempo
+        How many times faster than an adult's the heart's waves are. The detector's bands are
+        multiplied by it, and its waiting times divided.
+    min_rr_ms, max_rr_ms
+        An interval outside these is never labelled normal.
+    min_rate_hz
+        The lowest sampling rate that still resolves the QRS complex.
+    lf_band_hz, hf_band_hz
+        Where the baroreflex and breathing move the heart rate.
+    """
+
+    name: str
+    tempo: float
+    min_rr_ms: float
+    max_rr_ms: float
+    min_rate_hz: float
+    lf_band_hz: tuple[float, float]
+    hf_band_hz: tuple[float, float]
+
+
+# 25 to 240 bpm. Bands: Task Force, Circulation 93(5), 1996.
+ADULT = Profile("adult", 1.0, 250.0, 2400.0, 100.0, (0.04, 0.15), (0.15, 0.4))
+# 50 to 300 bpm. HF reaches up to a newborn's fastest breathing, 120 a minute.
+NEONATE = Profile("neonate", 1.5, 200.0, 1200.0, 125.0, (0.04, 0.2), (0.2, 2.0))
+# 150 to 900 bpm, for rats and mice. HF holds their breathing, 45 to 300 a minute.
+RODENT = Profile("rodent", 4.0, 66.0, 400.0, 400.0, (0.2, 0.75), (0.75, 5.0))
+
+PROFILES = {profile.name: profile for profile in (ADULT, NEONATE, RODENT)}

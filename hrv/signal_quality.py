@@ -1,0 +1,114 @@
+"""Whether there is a heart in the signal, and if not, what is there instead.
+
+The beats decide: a signal is usable while they keep coming and resemble one another. The samples
+mostly just explain, since an ECG with some hum or with clipped peaks can still be timed well. The
+exception is a signal that swings from rail to rail, whose edges are as alike as any beats.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from hrv.arrays import Floats
+from hrv.beats import Beat
+from hrv.detection.conditioning import MAINS_HZ, MAX_SAMPLE
+from hrv.jit import kernel
+
+SILENCE_S = 4.0  # longer than any pause that is worth waiting out
+UNCLEAR_S = 12.0  # so long with beats, but no run of clear ones, is noise
+CLEAR_RUN = 3  # clear beats in a row that show a heart
+CLEAR_LIKENESS = 0.85
+CLEAR_NOISE = 0.5
+
+EXPLAINED_S = 2.0
+FLAT_LEVELS = 4  # a flat line still flickers in its last bits
+CLIPPED_SHARE = 0.1
+HUM_SHARE = 0.5  # of the variance
+HUM_WIDTH_HZ = 1.5
+
+
+class SignalWatch:
+    """Follows the beats, and tells when they stop showing a heart."""
+
+    def __init__(self) -> None:
+        self._last_beat_s = 0.0
+        self._last_clear_run_s = 0.0
+        self._run = 0
+        self._recent: deque[Floats] = deque()
+        self._recent_samples = 0
+        self._rate_hz = 0.0
+        self._saturated = False
+
+    def note_samples(self, samples: Floats, rate_hz: float) -> None:
+        """Keep the latest samples, to explain a loss of signal by."""
+        self._rate_hz = rate_hz
+        self._recent.append(samples.copy())
+        self._recent_samples += len(samples)
+        while self._recent_samples - len(self._recent[0]) >= EXPLAINED_S * rate_hz:
+            self._recent_samples -= len(self._recent.popleft())
+
+    def note_beat(self, beat: Beat) -> bool:
+        """Take in a beat, and return whether it shows that there is a heart in the signal."""
+        if self.is_silent(beat.t):
+            self._run = 0
+        self._last_beat_s = beat.t
+        seen = beat.morphology
+        if seen is not None:
+            clear = seen.likeness >= CLEAR_LIKENESS and seen.noise <= CLEAR_NOISE
+            self._run = self._run + 1 if clear and not self._saturated else 0
+            if self._run < CLEAR_RUN:
+                return False
+        self._last_clear_run_s = beat.t
+        return True
+
+    def check_rails(self) -> None:
+        """Look whether the latest samples dwell at both of their extremes."""
+        self._saturated = bool(self._recent) and min(_rail_shares(self._latest())) > CLIPPED_SHARE
+
+    def is_silent(self, now_s: float) -> bool:
+        """Tell whether the beats have stopped."""
+        return now_s - self._last_beat_s > SILENCE_S
+
+    def is_lost(self, now_s: float) -> bool:
+        """Tell whether the signal has gone too long without showing a heart."""
+        return self.is_silent(now_s) or now_s - self._last_clear_run_s > UNCLEAR_S
+
+    def explain(self, now_s: float) -> str:
+        """Name the likeliest cause of a lost signal."""
+        if not self._recent:
+            return "no beats are arriving"
+        samples = self._latest()
+        valid = samples[np.abs(samples) < MAX_SAMPLE]
+        if 2 * len(valid) <= len(samples):
+            return "no valid samples: a lead may be off"
+        if self._hums(valid):
+            return "mains hum: an electrode may be loose"
+        if len(np.unique(valid)) <= FLAT_LEVELS:
+            return "flat line: a lead may be off"
+        if max(_rail_shares(valid)) > CLIPPED_SHARE:
+            return "the signal is clipped: lower the gain, or check the electrodes"
+        if self.is_silent(now_s):
+            return "no heartbeat found in the signal"
+        return "noise or movement hides the beats"
+
+    def _latest(self) -> Floats:
+        return np.concatenate(self._recent)[-int(EXPLAINED_S * self._rate_hz) :]
+
+    def _hums(self, samples: Floats) -> bool:
+        power = np.abs(np.fft.rfft(samples - np.median(samples))[1:]) ** 2
+        frequencies_hz = np.fft.rfftfreq(len(samples), 1 / self._rate_hz)[1:]
+        near_mains = np.zeros(len(power), bool)
+        for mains_hz in MAINS_HZ:
+            alias_hz = abs(math.remainder(mains_hz, self._rate_hz))
+            near_mains |= np.abs(frequencies_hz - alias_hz) < HUM_WIDTH_HZ
+        return bool(power[near_mains].sum() > HUM_SHARE * power.sum())
+
+
+@kernel
+def _rail_shares(samples: Floats) -> tuple[float, float]:
+    """Return the shares of the samples at their minimum and at their maximum; none if flat."""
+    low, high = samples.min(), samples.max()
+    if not low < high:
+        return 0.0, 0.0
+    return (samples == low).sum() / len(samples), (samples == high).sum() / len(samples)

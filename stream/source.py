@@ -1,0 +1,69 @@
+"""The source contract: a source is an async iterable of the four plain values below.
+
+Each value begins where the one before it ended, so a source never states a time.
+"""
+
+from collections.abc import AsyncIterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+from hrv.labelling.labels import Label
+
+
+class State(StrEnum):
+    """How a subject's monitor is doing."""
+
+    CONNECTING = "connecting"
+    STREAMING = "streaming"
+    NO_SIGNAL = "no_signal"
+    RECONNECTING = "reconnecting"
+    ENDED = "ended"
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class EcgChunk:
+    """The next samples of one ECG lead, in any unit. Samples that are not finite are a gap."""
+
+    samples: ArrayLike
+    rate_hz: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Intervals:
+    """The next beat-to-beat intervals.
+
+    Attributes
+    ----------
+    rr_ms
+        The intervals. At the start and after a gap, there is a beat where the first one begins.
+    resolution_ms
+        The step of the clock that timed them, or 0 if unknown.
+    labels
+        What the source already knows of each. Those it calls normal are still checked.
+    """
+
+    rr_ms: ArrayLike
+    resolution_ms: float = 0.0
+    labels: Sequence[Label] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Time that passed unrecorded."""
+
+    duration_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class StateChange:
+    """Trouble that only the source can see. The monitor lifts it when beats return."""
+
+    state: State
+    reason: str
+
+
+Event: TypeAlias = EcgChunk | Intervals | Gap | StateChange
+Source: TypeAlias = AsyncIterable[Event]
