@@ -1,0 +1,77 @@
+"""An ECG at one rate: its detector, its place on the signal's clock, and its holes."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from hrv.arrays import Flags, Floats
+from hrv.beats import Beat
+from hrv.detection.conditioning import MAX_SAMPLE
+from hrv.detection.detector import BeatDetector
+from hrv.profiles import Profile
+
+HOLE_MARGIN_S = 0.1  # a hole this near an adult's R peak may have moved it
+MAX_DELAY_S = 1.2  # the detector has reported every beat older than this
+
+
+class EcgInput:
+    """Finds the beats of an ECG that began at `start_s`, and remembers where samples were lost."""
+
+    def __init__(self, rate_hz: float, start_s: float, profile: Profile) -> None:
+        self._detector = BeatDetector(rate_hz, profile)
+        self.rate_hz = rate_hz
+        self._start_s = start_s
+        self._received = 0
+        self._margin_s = HOLE_MARGIN_S / profile.tempo
+        self._holes: deque[tuple[float, float]] = deque([(-math.inf, start_s - self._margin_s)])
+
+    @property
+    def now_s(self) -> float:
+        """The time of the next sample."""
+        return self._time_of(self._received)
+
+    @property
+    def reported_s(self) -> float:
+        """The time up to which every beat has been reported."""
+        return self.now_s - MAX_DELAY_S
+
+    def samples_until(self, t: float) -> int:
+        """Return how many more samples it takes to bring the clock to `t`, and at least one."""
+        total = math.floor((t - self._start_s) * self.rate_hz)
+        while self._time_of(total) < t:
+            total += 1
+        return max(total - self._received, 1)
+
+    def push(self, samples: Floats) -> list[Beat]:
+        """Take the next samples, and return the beats that they reveal."""
+        valid = np.abs(samples) < MAX_SAMPLE
+        if not valid.all():
+            self._note_holes(~valid)
+        self._received += len(samples)
+        return self._on_signal_clock(self._detector.push(samples))
+
+    def flush(self) -> list[Beat]:
+        """End the ECG, and return its last beats."""
+        return self._on_signal_clock(self._detector.flush())
+
+    def has_hole(self, from_s: float, to_s: float) -> bool:
+        """Tell whether samples were lost between two beats. Ask in order of time."""
+        while self._holes and self._holes[0][1] + self._margin_s < from_s:
+            self._holes.popleft()
+        return bool(self._holes) and self._holes[0][0] - self._margin_s <= to_s
+
+    def _note_holes(self, lost: Flags) -> None:
+        edges = np.flatnonzero(np.diff(lost, prepend=False, append=False)) + self._received
+        for first, after in edges.reshape(-1, 2).tolist():
+            self._holes.append((self._time_of(first), self._time_of(after - 1)))
+        # With no beats nobody asks, so holes that no beat can part are merged: memory stays fixed.
+        while len(self._holes) > 1 and self._holes[1][1] < self.reported_s - self._margin_s:
+            start_s, _ = self._holes.popleft()
+            self._holes[0] = (start_s, self._holes[0][1])
+
+    def _time_of(self, sample: int) -> float:
+        return self._start_s + sample / self.rate_hz
+
+    def _on_signal_clock(self, beats: list[Beat]) -> list[Beat]:
+        return [beat._replace(t=self._start_s + beat.t) for beat in beats]

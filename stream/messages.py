@@ -1,0 +1,84 @@
+"""Messages: their keys, their topics and their JSON. docs/messages.md is the reference."""
+
+import json
+import time
+from enum import StrEnum
+from typing import Any, TypeAlias
+
+from hrv.errors import InputError
+
+VERSION = 1
+TOPIC_PREFIX = "hrv"
+RETAINED_TYPES = frozenset({"metrics", "status", "settings"})
+MAX_SUBJECT_LENGTH = 100
+FORBIDDEN_IN_SUBJECT = "/\\+#"  # they split or match topics and paths
+TIME_DECIMALS = 6
+VALUE_DECIMALS = 6
+
+Message: TypeAlias = dict[str, Any]
+"""One flat JSON object."""
+
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
+
+
+class Quality(StrEnum):
+    """How far a group's values can be trusted."""
+
+    WARMING_UP = "warming_up"
+    GOOD = "good"
+    DEGRADED = "degraded"
+    WITHHELD = "withheld"
+
+
+def body(kind: str, t: float, values: Message) -> Message:
+    """Return the part of a message that follows from the signal alone."""
+    return {"type": kind, "t": round(t, TIME_DECIMALS)} | {
+        key: round(value, VALUE_DECIMALS) if isinstance(value, float) else value
+        for key, value in values.items()
+    }
+
+
+class Postmark:
+    """Completes one subject's messages, in the order in which they are sent."""
+
+    def __init__(self, subject: str) -> None:
+        check_subject(subject)
+        self._subject = subject
+        self._seq = -1
+
+    def __call__(self, message_body: Message) -> Message:
+        """Return the message with its version, subject, number and wall-clock time."""
+        self._seq += 1
+        return {
+            "v": VERSION,
+            "type": message_body["type"],
+            "subject": self._subject,
+            "seq": self._seq,
+            "t": message_body["t"],
+            "ts": time.time_ns() // 1_000_000,
+        } | message_body
+
+
+def may_be_in_subject(character: str) -> bool:
+    """Tell whether a character is safe in a topic, a file name and a terminal."""
+    return character.isprintable() and character not in FORBIDDEN_IN_SUBJECT
+
+
+def check_subject(subject: str) -> None:
+    """Refuse a name that could break out of its topic."""
+    if not (0 < len(subject) <= MAX_SUBJECT_LENGTH and all(map(may_be_in_subject, subject))):
+        raise InputError(
+            f"{subject!r} cannot name a subject: use 1 to {MAX_SUBJECT_LENGTH} printable "
+            f"characters other than {' '.join(FORBIDDEN_IN_SUBJECT)}"
+        )
+
+
+def topic(message: Message) -> str:
+    """Return the MQTT topic of a message."""
+    leaf = f"metrics/{message['group']}" if message["type"] == "metrics" else message["type"]
+    return f"{TOPIC_PREFIX}/{message['subject']}/{leaf}"
+
+
+def to_json(message: Message) -> str:
+    """Return a message as one line of JSON."""
+    return _ENCODER.encode(message)

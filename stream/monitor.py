@@ -1,0 +1,212 @@
+"""One subject's monitor: a source's values in, messages out.
+
+It is synchronous and deterministic, and its clock is the signal's. Whatever depends on time alone
+happens at a tick, once a signal second, and chunks are cut at the ticks. So the same signal gives
+the same messages in the same order, however it was chunked and however fast it came.
+"""
+
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+
+import numpy as np
+
+from hrv.arrays import Floats, as_vector
+from hrv.beats import Beat
+from hrv.errors import InputError
+from hrv.labelling.labeller import Labeller
+from hrv.labelling.labels import Interval, Label
+from hrv.profiles import Profile
+from hrv.signal_quality import SignalWatch
+from stream import quality
+from stream.ecg_input import EcgInput
+from stream.groups import Group
+from stream.messages import Message, body
+from stream.quality import Job
+from stream.schedule import Schedule
+from stream.source import EcgChunk, Event, Gap, Intervals, State, StateChange
+from stream.windows import LONG_GAP_S
+
+TICK_S = 1.0
+MAX_GAP_S = 7 * 86_400.0  # one interval or gap; anything longer is a corrupt value
+COUNTERS = ("beats", "excluded", "gaps", "dropped_jobs")
+
+Output = Message | Job
+"""The body of a message, or a slow group's job that will give one."""
+
+
+class Monitor:
+    """Turns one subject's signal into beats, labelled intervals, metrics and states."""
+
+    def __init__(self, groups: Sequence[Group], profile: Profile) -> None:
+        self._groups = groups
+        self._profile = profile
+        self._labeller = Labeller(profile)
+        self._watch = SignalWatch()
+        self._schedule = Schedule(groups, profile)
+        self._ecg: EcgInput | None = None
+        self._now_s = 0.0
+        self._next_tick_s = TICK_S
+        self._last_beat_s: float | None = None
+        self._state = State.CONNECTING
+        self._source_has_trouble = False
+        self._outputs: list[Output] = []
+        self._counters = dict.fromkeys(COUNTERS, 0)
+
+    def start(self, source_settings: Message) -> list[Output]:
+        """Return the opening messages. They replace whatever an earlier run left retained."""
+        profile = self._profile
+        settings = {
+            "version": metadata.version("hrvmon"),
+            **source_settings,
+            "profile": profile.name,
+            "min_rr_ms": profile.min_rr_ms,
+            "max_rr_ms": profile.max_rr_ms,
+            "degraded_above_pct": quality.DEGRADED_ABOVE_PCT,
+            "withheld_above_pct": quality.WITHHELD_ABOVE_PCT,
+            "long_gap_s": LONG_GAP_S,
+            "groups": ",".join(group.name for group in self._groups),
+        }
+        for group in self._groups:
+            settings |= group.settings()
+        self._outputs.append(body("settings", 0.0, settings))
+        self._set_state(State.CONNECTING, None, 0.0)
+        self._send_jobs(self._schedule.all_now())
+        return self._collect()
+
+    def feed(self, event: Event) -> list[Output]:
+        """Take the source's next value."""
+        match event:
+            case EcgChunk():
+                self._source_has_trouble = False
+                self._take_samples(as_vector(event.samples, "ECG samples"), event.rate_hz)
+            case Intervals():
+                self._source_has_trouble = False
+                self._take_intervals(event)
+            case Gap():
+                self._take_gap(_checked_duration_s(event.duration_s, "a gap"))
+            case StateChange():
+                self._source_has_trouble = True
+                self._lose_signal(event.state, event.reason)
+            case _:
+                raise InputError(f"a source cannot yield a {type(event).__name__}")
+        return self._collect()
+
+    def finish(self) -> list[Output]:
+        """Return what was still waiting for more signal."""
+        self._close_ecg()
+        self._send_intervals(self._labeller.flush())
+        self._send_jobs(self._schedule.advance(self._now_s))
+        return self._collect()
+
+    def end(self, reason: str) -> list[Output]:
+        """Return the closing status."""
+        self._set_state(State.ENDED, reason, self._now_s)
+        return self._collect()
+
+    def count_dropped_job(self) -> None:
+        """Note that a slow group's job went stale before it could run."""
+        self._counters["dropped_jobs"] += 1
+
+    def _take_samples(self, samples: Floats, rate_hz: float) -> None:
+        if self._ecg is None or self._ecg.rate_hz != rate_hz:
+            self._close_ecg()
+            self._ecg = EcgInput(rate_hz, self._now_s, self._profile)
+        while len(samples):
+            room = self._ecg.samples_until(self._next_tick_s)
+            piece, samples = samples[:room], samples[room:]
+            self._watch.note_samples(piece, rate_hz)
+            beats = self._ecg.push(piece)
+            self._take_ecg_beats(self._ecg, beats)
+            self._advance(self._ecg.now_s)
+
+    def _take_ecg_beats(self, ecg: EcgInput, beats: list[Beat]) -> None:
+        for beat in beats:
+            broken = self._last_beat_s is None or ecg.has_hole(self._last_beat_s, beat.t)
+            self._take_beat(beat, Label.GAP if broken else Label.NORMAL)
+
+    def _close_ecg(self) -> None:
+        if self._ecg is not None:
+            self._take_ecg_beats(self._ecg, self._ecg.flush())
+            self._ecg = None
+
+    def _take_intervals(self, event: Intervals) -> None:
+        rr_ms = as_vector(event.rr_ms, "intervals").tolist()
+        self._close_ecg()
+        self._schedule.resolution_ms = event.resolution_ms
+        labels = event.labels or [Label.NORMAL] * len(rr_ms)
+        for interval_ms, label in zip(rr_ms, map(Label, labels), strict=True):
+            duration_s = _checked_duration_s(interval_ms / 1000, "an interval")
+            if self._last_beat_s != self._now_s:
+                self._take_beat(Beat(self._now_s), Label.GAP)
+            self._advance(self._now_s + duration_s)
+            self._take_beat(Beat(self._now_s), label)
+
+    def _take_gap(self, duration_s: float) -> None:
+        if self._ecg is None:
+            self._advance(self._now_s + duration_s)
+        else:
+            missing = max(round(duration_s * self._ecg.rate_hz), 1)
+            self._take_samples(np.broadcast_to(np.nan, missing), self._ecg.rate_hz)
+
+    def _take_beat(self, beat: Beat, known: Label) -> None:
+        """Announce a beat. `known` is what can already be said of the interval that it ends."""
+        if self._schedule.outage is not None and known != Label.GAP:
+            known = Label.GAP if self._watch.is_silent(beat.t) else Label.NOISE
+        if self._watch.note_beat(beat) and self._state != State.STREAMING:
+            self._schedule.outage = None
+            self._set_state(State.STREAMING, None, max(beat.t, self._next_tick_s - TICK_S))
+        rr_ms = None
+        if self._last_beat_s is not None and known not in (Label.GAP, Label.NOISE):
+            rr_ms = 1000 * (beat.t - self._last_beat_s)
+        self._last_beat_s = beat.t
+        self._counters["beats"] += 1
+        values = {"rr_ms": rr_ms, "hr_bpm": 60_000 / rr_ms if rr_ms else None}
+        self._outputs.append(body("beat", beat.t, values))
+        self._send_intervals(self._labeller.push(beat, known))
+
+    def _advance(self, now_s: float) -> None:
+        while self._next_tick_s <= now_s:
+            self._now_s = self._next_tick_s
+            self._next_tick_s += TICK_S
+            self._tick()
+        self._now_s = now_s
+
+    def _tick(self) -> None:
+        self._watch.check_rails()
+        if not self._source_has_trouble and self._watch.is_lost(self._now_s):
+            self._lose_signal(State.NO_SIGNAL, self._watch.explain(self._now_s))
+        reported_s = self._now_s if self._ecg is None else self._ecg.reported_s
+        self._send_jobs(self._schedule.advance(min(reported_s, self._labeller.settled_s)))
+
+    def _lose_signal(self, state: State, reason: str) -> None:
+        self._send_intervals(self._labeller.flush())
+        if self._schedule.outage is None or state != self._state:
+            self._set_state(state, reason, self._now_s)
+            self._schedule.outage = reason
+            self._send_jobs(self._schedule.all_now())
+
+    def _set_state(self, state: State, reason: str | None, t: float) -> None:
+        self._state = state
+        values = {"state": state.value, "reason": reason, **self._counters}
+        self._outputs.append(body("status", t, values))
+
+    def _send_intervals(self, intervals: Iterable[Interval]) -> None:
+        for interval in intervals:
+            self._counters["excluded"] += interval.label != Label.NORMAL
+            self._counters["gaps"] += interval.label == Label.GAP
+            values = {"rr_ms": interval.rr_ms, "label": interval.label.value}
+            self._outputs.append(body("rr", interval.t, values))
+            self._send_jobs(self._schedule.add(interval))
+
+    def _send_jobs(self, jobs: Iterable[Job]) -> None:
+        self._outputs += [job if job.group.slow else job.run() for job in jobs]
+
+    def _collect(self) -> list[Output]:
+        outputs, self._outputs = self._outputs, []
+        return outputs
+
+
+def _checked_duration_s(duration_s: float, what: str) -> float:
+    if not 0 < duration_s <= MAX_GAP_S:
+        raise InputError(f"{what} must be above 0 and at most 7 days long, not {duration_s:g} s")
+    return duration_s

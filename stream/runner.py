@@ -1,0 +1,160 @@
+"""Drive a monitor from an async source, with the slow groups off the event loop."""
+
+import asyncio
+import contextlib
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from enum import Enum, auto
+
+from hrv.errors import HrvError
+from hrv.profiles import ADULT, Profile
+from stream.groups import Group, select_groups
+from stream.messages import Message, Postmark
+from stream.monitor import Monitor, Output
+from stream.quality import Job
+from stream.source import Source
+from stream.warm_up import compile_kernels
+
+
+class Pace(Enum):
+    """Who waits for whom when a slow group or a sink falls behind."""
+
+    MAX = auto()  # the source waits for each job and each sink: the order is reproducible
+    REPLAY = auto()  # jobs run beside the source, which waits only if one is overtaken
+    LIVE = auto()  # the source never waits; an overtaken job is dropped and counted
+
+
+class Runner:
+    """Runs one subject until its source ends, fails or is cancelled.
+
+    Parameters
+    ----------
+    send
+        Takes each message, without blocking.
+    drain
+        Returns once the receivers have room for more.
+    """
+
+    def __init__(
+        self,
+        subject: str,
+        monitor: Monitor,
+        pace: Pace,
+        send: Callable[[Message], None],
+        drain: Callable[[], Awaitable[None]],
+    ) -> None:
+        self._postmark = Postmark(subject)
+        self._monitor = monitor
+        self._pace = pace
+        self._send = send
+        self._drain = drain
+        self._outbox: deque[Output] = deque()
+        self._waiting: dict[Group, Job] = {}
+        self._workers: dict[Group, asyncio.Task[None]] = {}
+
+    async def run(self, source: Source, source_settings: Message) -> None:
+        """Monitor `source`. However it ends, the last message is the status `ended`."""
+        reason = "interrupted"
+        try:
+            await self._dispatch(self._monitor.start(source_settings))
+            await self._consume(source)
+            reason = "the source has ended"
+        except Exception as error:
+            reason = str(error) if isinstance(error, HrvError) else "an unexpected failure"
+            raise
+        finally:
+            closing = asyncio.create_task(self._close(reason))
+            try:
+                await asyncio.shield(closing)
+            finally:
+                await closing
+
+    async def _consume(self, source: Source) -> None:
+        async with contextlib.AsyncExitStack() as stack:
+            events = aiter(source)
+            if close := getattr(events, "aclose", None):
+                stack.push_async_callback(close)
+            async for event in events:
+                await self._dispatch(self._monitor.feed(event))
+                if self._pace is Pace.MAX:
+                    await self._drain()
+                await asyncio.sleep(0)  # a source that never waits must not starve the others
+
+    async def _close(self, reason: str) -> None:
+        await self._dispatch(self._monitor.finish())
+        await asyncio.gather(*self._workers.values())
+        await self._dispatch(self._monitor.end(reason))
+
+    async def _dispatch(self, outputs: Sequence[Output]) -> None:
+        # An output leaves the outbox only once it is handled, so a cancellation loses none.
+        self._outbox.extend(outputs)
+        while self._outbox:
+            output = self._outbox[0]
+            if not isinstance(output, Job):
+                self._send(self._postmark(output))
+            elif self._pace is Pace.MAX:
+                self._send(self._postmark(await asyncio.to_thread(output.run)))
+            else:
+                await self._hand_over(output)
+            self._outbox.popleft()
+
+    async def _hand_over(self, job: Job) -> None:
+        """Queue a job behind its group's running one, so that a group's messages keep order."""
+        group = job.group
+        if group in self._waiting:
+            if self._pace is Pace.LIVE:
+                self._monitor.count_dropped_job()
+            else:
+                await asyncio.shield(self._workers[group])
+        self._waiting[group] = job
+        if worker := self._workers.get(group):
+            if not worker.done():
+                return
+            worker.result()
+        self._workers[group] = asyncio.create_task(self._work(group), name=group.name)
+
+    async def _work(self, group: Group) -> None:
+        while job := self._waiting.pop(group, None):
+            self._send(self._postmark(await asyncio.to_thread(job.run)))
+
+
+async def watch(
+    source: Source,
+    subject: str = "subject",
+    *,
+    groups: Sequence[str] | None = None,
+    profile: Profile = ADULT,
+    live: bool = False,
+) -> AsyncIterator[Message]:
+    """Monitor a source, and yield the messages.
+
+    Parameters
+    ----------
+    source
+        An async iterable of `EcgChunk`, `Intervals` and `Gap` values.
+    subject
+        The name that the messages carry.
+    groups
+        The names of the metric groups to compute; all by default.
+    profile
+        The kind of subject.
+    live
+        Whether the source cannot wait. Slow groups then run beside it, and messages pile up
+        until they are read. Otherwise the source is read only as fast as the messages are.
+    """
+    messages: asyncio.Queue[Message | None] = asyncio.Queue()
+    monitor = Monitor(select_groups(groups), profile)
+    runner = Runner(
+        subject, monitor, Pace.LIVE if live else Pace.MAX, messages.put_nowait, messages.join
+    )
+    await asyncio.to_thread(compile_kernels)
+    running = asyncio.create_task(runner.run(source, {}), name=subject)
+    running.add_done_callback(lambda _: messages.put_nowait(None))
+    try:
+        while message := await messages.get():
+            yield message
+            messages.task_done()
+        await running
+    finally:
+        running.cancel()
+        await asyncio.gather(running, return_exceptions=True)

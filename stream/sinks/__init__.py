@@ -1,0 +1,1 @@
+"""Sinks: where messages go. Each has its own bounded queue."""

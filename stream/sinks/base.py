@@ -1,0 +1,101 @@
+"""What every sink is: a bounded queue, and a task that empties it."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+from collections import deque
+
+from hrv.errors import HrvError
+from stream.messages import Message
+
+logger = logging.getLogger(__name__)
+
+CAPACITY = 100_000  # messages: about seven hours of one resting subject
+HIGH_WATER = 2_000  # a source at full speed waits while more than this is queued
+CLOSING_PATIENCE_S = 5.0  # without progress
+
+
+class SinkError(HrvError):
+    """A sink cannot deliver."""
+
+
+class Sink(ABC):
+    """Delivers messages in order, and never blocks their sender.
+
+    A subclass writes `run`, which takes from the left of `_queue` and calls `_delivered`.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._queue: deque[Message] = deque()
+        self._overflowed = 0
+        self._broken = False
+        self._arrival = asyncio.Event()
+        self._progress = asyncio.Event()
+
+    def send(self, message: Message) -> None:
+        """Queue a message. If the queue is full, it is dropped and counted."""
+        if self._broken:
+            return
+        if len(self._queue) < CAPACITY:
+            self._queue.append(message)
+            self._arrival.set()
+            return
+        if self._overflowed == 0:
+            logger.warning("%s is %d messages behind; newer ones are lost", self.name, CAPACITY)
+        self._overflowed += 1
+
+    async def drain(self) -> None:
+        """Wait until the queue is short."""
+        while len(self._queue) > HIGH_WATER:
+            await self._next_progress()
+
+    async def serve(self) -> None:
+        """Deliver until cancelled. A sink that fails takes no more messages."""
+        try:
+            await self.run()
+        except Exception:
+            self._give_up()
+            raise
+
+    async def flush(self) -> None:
+        """Wait until all is delivered, for as long as delivery goes on.
+
+        Raises
+        ------
+        SinkError
+            If any message was not delivered.
+        """
+        try:
+            while self._queue:
+                async with asyncio.timeout(self._closing_patience_s()):
+                    await self._next_progress()
+        except TimeoutError:
+            pass
+        if lost := len(self._queue) + self._overflowed:
+            raise SinkError(f"{lost} messages never reached {self.name}")
+
+    @abstractmethod
+    async def run(self) -> None:
+        """Deliver the queue's messages until cancelled."""
+
+    def _closing_patience_s(self) -> float | None:
+        return CLOSING_PATIENCE_S
+
+    def _give_up(self) -> None:
+        self._broken = True
+        self._delivered(len(self._queue))
+
+    async def _await_messages(self) -> None:
+        while not self._queue:
+            self._arrival.clear()
+            await self._arrival.wait()
+
+    def _delivered(self, count: int) -> None:
+        for _ in range(count):
+            self._queue.popleft()
+        self._progress.set()
+
+    async def _next_progress(self) -> None:
+        self._progress.clear()
+        await self._progress.wait()

@@ -1,0 +1,194 @@
+"""The live console: one subject in full, or several at a line each."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from stream.groups import GROUPS
+from stream.messages import Message, Quality
+from stream.sinks.base import Sink
+from stream.sinks.display import clock, readings, spoken
+from stream.source import State
+
+REFRESHES_PER_S = 4
+SPARKS = "▁▂▃▄▅▆▇█"
+EXCLUDED_SPARK = "×"
+SPARKLINE_BEATS = 300  # enough for the widest terminal
+PULSE_BEATS = 5
+BAR_CELLS = 4
+FRAME_CELLS = 4
+NAME_CELLS = 9
+QUALITY_CELLS = len("warming up 99% ") + BAR_CELLS + 2
+STYLES: dict[str, str] = {
+    Quality.WARMING_UP: "cyan",
+    Quality.GOOD: "green",
+    Quality.DEGRADED: "yellow",
+    Quality.WITHHELD: "red",
+    State.CONNECTING: "cyan",
+    State.STREAMING: "green",
+    State.NO_SIGNAL: "bold red",
+    State.RECONNECTING: "bold red",
+    State.ENDED: "dim",
+}
+
+
+@dataclass
+class _Subject:
+    """The latest that is known of one subject."""
+
+    name: str
+    t: float = 0.0
+    synthetic: bool = False
+    state: str = State.CONNECTING
+    reason: str | None = None
+    intervals: deque[Message] = field(default_factory=lambda: deque(maxlen=SPARKLINE_BEATS))
+    metrics: dict[str, Message] = field(default_factory=dict)
+
+    def note(self, message: Message) -> None:
+        self.t = max(self.t, message["t"])
+        match message["type"]:
+            case "settings":
+                self.synthetic = message.get("synthetic", False)
+            case "status":
+                self.state, self.reason = message["state"], message["reason"]
+            case "rr":
+                self.intervals.append(message)
+            case "metrics":
+                self.metrics[message["group"]] = message
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (SYNTHETIC)" if self.synthetic else self.name
+
+    def pulse(self) -> str:
+        """Return the rate of the last few real beats, or dashes."""
+        last = list(self.intervals)[-PULSE_BEATS:]
+        rr_ms = [rr["rr_ms"] for rr in last if rr["label"] in ("normal", "ectopic", "irregular")]
+        if self.state != State.STREAMING or not rr_ms:
+            return "--"
+        return f"{60_000 * len(rr_ms) / sum(rr_ms):.0f}"
+
+    def condition(self) -> Text:
+        words = f"{spoken(self.state)}: {self.reason}" if self.reason else spoken(self.state)
+        return Text(words, STYLES[self.state])
+
+
+class ConsoleSink(Sink):
+    """Keeps the latest values, which rich draws from a thread of its own."""
+
+    def __init__(self, console: Console, subjects: Sequence[str], footer: str = "") -> None:
+        super().__init__("the console")
+        self._console = console
+        self._subjects = {name: _Subject(name) for name in subjects}
+        self._footer = footer
+
+    async def run(self) -> None:
+        """Show the subjects until cancelled, and leave the last picture on the screen."""
+        with Live(
+            console=self._console, get_renderable=self.picture, refresh_per_second=REFRESHES_PER_S
+        ):
+            while True:
+                await self._await_messages()
+                for message in self._queue:
+                    self._subjects[message["subject"]].note(message)
+                self._delivered(len(self._queue))
+
+    def picture(self) -> RenderableType:
+        """Return what the screen should show now."""
+        subjects = list(self._subjects.values())
+        width = self._console.width
+        view = _in_full(subjects[0], width) if len(subjects) == 1 else _overview(subjects)
+        return Group(view, Text(self._footer, "dim")) if self._footer else view
+
+
+def _in_full(subject: _Subject, width: int) -> RenderableType:
+    heading = Table.grid(expand=True, padding=(0, 3))
+    heading.add_column(no_wrap=True)
+    heading.add_column(ratio=1)
+    heading.add_column(justify="right", no_wrap=True)
+    pulse = Text.assemble(("♥ ", "red"), (subject.pulse(), "bold"), " bpm")
+    heading.add_row(pulse, subject.condition(), clock(subject.t))
+
+    groups = Table.grid(expand=True)
+    groups.add_column(style="bold", width=NAME_CELLS, no_wrap=True)
+    groups.add_column(width=QUALITY_CELLS, no_wrap=True)
+    groups.add_column(ratio=1)
+    width -= FRAME_CELLS
+    for group in GROUPS:
+        if metrics := subject.metrics.get(group.name):
+            values = _values(metrics, width - NAME_CELLS - QUALITY_CELLS)
+            groups.add_row(group.name, _quality(metrics), values)
+
+    tachogram = _sparkline(list(subject.intervals), width)
+    return Panel(Group(heading, tachogram, "", groups), title=Text(subject.title, "bold"))
+
+
+def _overview(subjects: Sequence[_Subject]) -> RenderableType:
+    table = Table(box=box.SIMPLE_HEAD, expand=True, pad_edge=False, show_edge=False)
+    for title in ("subject", "time", "bpm", "RMSSD ms", "σ_d ms"):
+        table.add_column(
+            title, no_wrap=True, justify="right" if title in ("time", "bpm") else "left"
+        )
+    table.add_column("state", no_wrap=True, ratio=1)
+    for subject in subjects:
+        table.add_row(
+            Text(subject.title, "bold"),
+            clock(subject.t),
+            subject.pulse(),
+            _one_value(subject.metrics.get("time"), "rmssd_ms"),
+            _one_value(subject.metrics.get("sigma_d"), "sigma_d_ms"),
+            subject.condition(),
+        )
+    return table
+
+
+def _one_value(metrics: Message | None, key: str) -> Text:
+    if metrics is None:
+        return Text()
+    figure = "--" if metrics[key] is None else f"{metrics[key]:.1f}"
+    quality = metrics["quality"]
+    return Text.assemble(f"{figure:>5} ", (quality.removesuffix("_up"), STYLES[quality]))
+
+
+def _quality(metrics: Message) -> Text:
+    words = spoken(metrics["quality"])
+    if metrics["quality"] == Quality.WARMING_UP:
+        filled = int(BAR_CELLS * metrics["fill_pct"] / 100)
+        words += f" {int(metrics['fill_pct']):2}% {'█' * filled}{'░' * (BAR_CELLS - filled)}"
+    return Text(words, STYLES[metrics["quality"]])
+
+
+def _values(metrics: Message, width: int) -> Text:
+    """Fill lines of `width` with whole readings, and add the reason for any doubt."""
+    lines: list[Text] = []
+    for title, figure, unit in readings(metrics):
+        reading = Text.assemble((f"{title} ", "dim"), (figure, "bold"), f" {unit}".rstrip())
+        if lines and len(lines[-1]) + 2 + len(reading) <= width:
+            lines[-1].append("  ").append(reading)
+        else:
+            lines.append(reading)
+    if metrics["quality"] in (Quality.DEGRADED, Quality.WITHHELD):
+        lines.append(Text(metrics["reason"], STYLES[metrics["quality"]]))
+    return Text("\n").join(lines)
+
+
+def _sparkline(intervals: Sequence[Message], width: int) -> Text:
+    """Draw the tachogram, with its range; an interval that was left out is a cross."""
+    intervals = intervals[-max(width - len(" 1000-1000 ms"), 1) :]
+    normal_ms = [rr["rr_ms"] for rr in intervals if rr["label"] == "normal"]
+    low_ms, high_ms = min(normal_ms, default=0), max(normal_ms, default=0)
+    line = Text(no_wrap=True)
+    for rr in intervals:
+        if rr["label"] == "normal":
+            height = (rr["rr_ms"] - low_ms) / (high_ms - low_ms) if high_ms > low_ms else 0.5
+            line.append(SPARKS[round(height * (len(SPARKS) - 1))], "blue")
+        else:
+            line.append(EXCLUDED_SPARK, "yellow")
+    return line.append(f" {low_ms:.0f}-{high_ms:.0f} ms" if normal_ms else "", "dim")
