@@ -1,0 +1,5 @@
+"""Allows `python -m hrvmon`."""
+
+from hrvmon.cli import main
+
+main()

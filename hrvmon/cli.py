@@ -1,0 +1,147 @@
+"""The command line. Commands import what they need, so that `--help` answers at once."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+from hrvmon.errors import UsageError
+
+FAILED, WRONG_USAGE = 1, 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _option(metavar: str, help_text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=help_text)  # type: ignore[no-any-return]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        typer.echo(f"hrvmon {metadata.version('hrvmon')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """A streaming heart-rate-variability monitor. A research tool, not a medical device."""  # noqa: D401
+
+
+@app.command()
+def demo(
+    duration: Annotated[
+        float | None, _option("S", "Stop after this many seconds of real time.")
+    ] = None,
+) -> None:
+    """Watch a synthetic subject, with its own MQTT broker. Needs nothing."""
+    with _plain_failures():
+        from hrvmon.demo import run_demo
+        from hrvmon.options import parse_duration_s
+
+        raise typer.Exit(0 if run_demo(parse_duration_s(duration)) else FAILED)
+
+
+@app.command()
+def run(
+    sources: Annotated[list[str], typer.Argument(metavar="[NAME=]SOURCE...", show_default=False)],
+    speed: Annotated[str, _option("X|max", "How many times faster than real time.")] = "1",
+    duration: Annotated[float | None, _option("S", "Stop after this much signal.")] = None,
+    channel: Annotated[
+        str | None, _option("NAME|INDEX", "A record's ECG channel, counted from 0.")
+    ] = None,
+    rate: Annotated[float | None, _option("HZ", "The synthetic subject's sampling rate.")] = None,
+    annotator: Annotated[
+        str | None, _option("EXT", "Take the beats from this label file, such as atr.")
+    ] = None,
+    profile: Annotated[str, _option("KIND", "adult, neonate or rodent.")] = "adult",
+    metrics: Annotated[
+        str | None, _option("GROUP,...|none", "The metric groups to compute.  [default: all]")
+    ] = None,
+    mqtt: Annotated[
+        str | None, _option("URL|embedded", "Publish to mqtt[s]://HOST[:PORT], or start a broker.")
+    ] = None,
+    jsonl: Annotated[
+        str | None, _option("FILE|-", "Append every message to a file, or print it.")
+    ] = None,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", help="No console, and only warnings in the log.")
+    ] = False,
+) -> None:
+    """Monitor one or more subjects.
+
+    \b
+    A SOURCE is one of:
+      PATH                  a WFDB record, or a text file of RR intervals
+      physionet:DB/RECORD   downloaded once, such as physionet:mitdb/100
+      sim[:KEY=VALUE,...]   the synthetic subject, such as sim:hr_bpm=90,pvc_pct=2
+    """  # noqa: D301
+    with _plain_failures(quiet):
+        from hrvmon import options
+        from hrvmon.run import run_monitor
+
+        reading = options.Reading(
+            options.parse_speed(speed),
+            options.parse_duration_s(duration),
+            options.parse_profile(profile),
+            channel,
+            rate,
+            annotator,
+        )
+        outputs = options.Outputs(options.parse_broker(mqtt), jsonl, quiet)
+        succeeded = run_monitor(sources, reading, options.parse_groups(metrics), outputs)
+        raise typer.Exit(0 if succeeded else FAILED)
+
+
+@app.command()
+def fetch(
+    database: Annotated[str, typer.Argument(metavar="DATABASE[/RECORD]", show_default=False)],
+) -> None:
+    """Download a PhysioNet database, or one record, and print its folder."""
+    with _plain_failures():
+        from hrvmon.terminal import progress_bars
+        from replay.physionet import Database
+
+        name, _, record = database.removeprefix("physionet:").strip("/").partition("/")
+        with progress_bars() as progress:
+            physionet = Database(name, progress)
+            physionet.fetch_whole([record] if record else [])
+        typer.echo(physionet.folder)
+
+
+@contextlib.contextmanager
+def _plain_failures(quiet: bool = False) -> Iterator[None]:
+    """Turn each expected failure into a line on standard error and an exit status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from hrvmon.terminal import exit_at_once_on_signal, logger, start_logging
+
+        with exit_at_once_on_signal():
+            from hrv.errors import HrvError
+        start_logging(quiet)
+        try:
+            yield
+        except (UsageError, HrvError) as error:
+            logger.error("%s", error)
+            sys.exit(WRONG_USAGE if isinstance(error, UsageError) else FAILED)
+    except KeyboardInterrupt:
+        sys.exit(0)
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="hrvmon")

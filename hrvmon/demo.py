@@ -1,0 +1,66 @@
+"""`hrvmon demo`: a synthetic subject, fast-forwarded until every window is full."""
+
+import logging
+import math
+
+from hrv.profiles import ADULT
+from hrvmon.options import Outputs
+from hrvmon.run import run_subjects
+from hrvmon.session import Send, Subject
+from replay.pacing import play
+from replay.synthetic import SyntheticSubject, open_synthetic
+from stream.groups import GROUPS
+from stream.messages import RETAINED_TYPES, Message, topic
+from stream.runner import Pace
+from stream.windows import Beats
+
+logger = logging.getLogger(__name__)
+
+DEMO_SUBJECT = SyntheticSubject(pvc_pct=0.7)
+SPARE_BEATS = 1.05  # for the intervals that ectopic beats spoil
+SETTLING_S = 8.0  # a window's message follows its end by a few beats
+SHOWN_S = 60.0  # of the fast-forward, to fill the tachogram
+
+
+def run_demo(duration_s: float) -> bool:
+    """Run the demo for `duration_s` of real time. Return whether nothing failed."""
+    rush_s = _time_to_fill_s() + SETTLING_S
+    logger.info("a SYNTHETIC subject, fast-forwarded by %d min to fill every window", rush_s // 60)
+    recording = open_synthetic(DEMO_SUBJECT)
+    subject = Subject(
+        "demo",
+        play(recording.blocks, 1.0, rush_s + duration_s, rush_s),
+        {"source": "sim", "synthetic": True, "rate_hz": recording.rate_hz},
+        ADULT,
+        Pace.REPLAY,
+        gate=lambda send: _FastForward(send, rush_s - SHOWN_S),
+    )
+    return run_subjects([subject], GROUPS, Outputs("embedded"))
+
+
+def _time_to_fill_s() -> float:
+    """Return the first time at which all windows are full and every group is due."""
+    beats = max(group.window.count for group in GROUPS if isinstance(group.window, Beats))
+    longest_hop_s = max(group.hop_s or 0.0 for group in GROUPS)
+    needed_s = SPARE_BEATS * beats * 60 / DEMO_SUBJECT.hr_bpm
+    return math.ceil(needed_s / longest_hop_s) * longest_hop_s
+
+
+class _FastForward:
+    """Holds back the messages before `until_s`, but for the latest on each retained topic."""
+
+    def __init__(self, send: Send, until_s: float) -> None:
+        self._send = send
+        self._until_s = until_s
+        self._held: dict[str, Message] | None = {}
+
+    def __call__(self, message: Message) -> None:
+        if self._held is not None:
+            if message["t"] < self._until_s and message.get("state") != "ended":
+                if message["type"] in RETAINED_TYPES:
+                    self._held[topic(message)] = message
+                return
+            for held in sorted(self._held.values(), key=lambda held: held["seq"]):
+                self._send(held)
+            self._held = None
+        self._send(message)

@@ -1,0 +1,78 @@
+"""The process's dealings with its terminal: the log, progress bars and stop signals."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+logger = logging.getLogger("hrvmon")
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+OWN_LOGGERS = ("hrvmon", "stream", "replay")
+# These log, with tracebacks, the same troubles that the sinks report in a line.
+SILENCED_LOGGERS = ("mqtt", "amqtt", "transitions")
+
+
+class _LineHandler(logging.Handler):
+    """Writes each record once, as one harmless line, wherever standard error leads by then."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last_text = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if text == self._last_text:
+            return  # each subject has its own connection, and they all lose a broker together
+        self._last_text = text
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        harmless = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+        trace = (
+            f"\n{logging.Formatter().formatException(record.exc_info)}" if record.exc_info else ""
+        )
+        with contextlib.suppress(OSError):
+            sys.stderr.write(f"hrvmon: {level}{harmless}{trace}\n")
+
+
+def start_logging(quiet: bool) -> None:
+    """Send the log to standard error."""
+    logging.basicConfig(handlers=[_LineHandler()], force=True)
+    for name in OWN_LOGGERS:
+        logging.getLogger(name).setLevel(logging.WARNING if quiet else logging.INFO)
+    for name in SILENCED_LOGGERS:
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+
+
+def progress_bars() -> Progress:
+    """Return download bars, which show only on a terminal and vanish when done."""
+    console = Console(stderr=True)
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not (console.is_terminal and logger.isEnabledFor(logging.INFO)),
+    )
+
+
+@contextlib.contextmanager
+def on_stop_signal(action: Callable[[], object]) -> Iterator[None]:
+    """Call `action` on Ctrl-C or SIGTERM. asyncio's own handlers do not work on Windows."""
+    previous = {number: signal.signal(number, lambda *_: action()) for number in STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def exit_at_once_on_signal() -> contextlib.AbstractContextManager[None]:
+    """Guard a stretch that has nothing to save: the compiler swallows a KeyboardInterrupt."""
+    return on_stop_signal(lambda: os._exit(0))

@@ -1,0 +1,51 @@
+"""Find and read the header of a WFDB record. The wfdb library is slow to import, so it is lazy."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from replay.errors import ReplayError
+
+Header: TypeAlias = Any  # a wfdb.Record or wfdb.MultiRecord without samples
+NULL_SEGMENT = "~"
+
+
+def beside(record: Path, extension: str) -> Path:
+    """Return a record's file. Record names may hold dots, so this is not `with_suffix`."""
+    return record.with_name(f"{record.name}.{extension}")
+
+
+def find_record(path: Path) -> Path | None:
+    """Return the record that `path` names, with or without an extension, if there is one."""
+    if not path.name:
+        return None
+    candidates = (path, path.with_suffix("")) if path.is_file() else (path,)
+    return next((record for record in candidates if beside(record, "hea").is_file()), None)
+
+
+def read_header(record: Path) -> Header:
+    """Read a record's header, without those of its segments."""
+    import wfdb
+
+    with wfdb_errors(f"{beside(record, 'hea')} is not a valid WFDB header"):
+        header = wfdb.rdheader(str(record))
+        if not header.fs > 0:
+            raise ValueError(f"the sampling rate is {header.fs}")
+    return header
+
+
+def is_segmented(header: Header) -> bool:
+    """Tell whether the header is that of a multi-segment record."""
+    return hasattr(header, "seg_name")
+
+
+@contextlib.contextmanager
+def wfdb_errors(what_failed: str) -> Iterator[None]:
+    """Give a cause for whatever wfdb raises, which on a damaged file may be any exception."""
+    try:
+        yield
+    except OSError as error:
+        raise ReplayError(f"cannot read {error.filename}: {error.strerror}") from None
+    except Exception as error:
+        raise ReplayError(f"{what_failed} ({error})") from None
