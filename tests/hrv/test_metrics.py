@@ -1,0 +1,171 @@
+"""Each metric against a slow, obvious version of its definition, and against known answers."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist, pdist
+
+import hrv
+from hrv.metrics.patterns import plateau_beats
+from hrv.metrics.surrogates import iaaft
+from hrv.metrics.time_domain import time_domain
+from tests.signals import resting_intervals
+
+RR = resting_intervals(400)
+RR_AT_128_HZ = np.round(RR / 7.8125) * 7.8125  # full of ties
+
+
+def runs(series, length):
+    return np.array([series[i : i + length] for i in range(len(series) - length + 1)])
+
+
+def test_time_domain_of_a_hand_sized_series():
+    result = time_domain([800, 860, 810, 830])
+    assert result.mean_rr_ms == 825
+    assert result.hr_bpm == pytest.approx(60_000 / 825)
+    assert result.sdnn_ms == pytest.approx(np.sqrt((25**2 + 35**2 + 15**2 + 5**2) / 3))
+    assert result.rmssd_ms == pytest.approx(np.sqrt((60**2 + 50**2 + 20**2) / 3))
+    assert result.pnn50_pct == pytest.approx(100 / 3)
+    assert result.sd1_ms == pytest.approx(np.std([60, -50, 20], ddof=1) / np.sqrt(2))
+    assert result.sd2_ms == pytest.approx(np.std([1660, 1670, 1640], ddof=1) / np.sqrt(2))
+
+
+def test_no_difference_is_taken_across_an_exclusion():
+    result = time_domain([800, 810, 1000, 1010], adjacent=np.array([True, False, True]))
+    assert result.rmssd_ms == 10
+
+
+@pytest.mark.parametrize("window", [2, 7, 32, 128])
+def test_detrended_sd_follows_its_definition(window):
+    residuals = [run[window // 2] - run.mean() for run in runs(RR, window)]
+    assert hrv.detrended_sd(RR, window) == pytest.approx(np.std(residuals, ddof=1), rel=1e-9)
+
+
+def test_detrended_sd_ignores_a_trend_and_keeps_a_fast_sine():
+    beats = np.arange(512)
+    rr = 700 + beats + 20 * np.sin(2 * np.pi * beats / 4 + 0.3)
+    assert hrv.detrended_sd(rr) == pytest.approx(20 / np.sqrt(2), rel=0.005)
+
+
+@pytest.mark.parametrize("rr", [RR, RR_AT_128_HZ])
+@pytest.mark.parametrize(("m", "r"), [(1, 0.1), (2, 0.2), (3, 0.35)])
+def test_entropies_follow_their_definitions(rr, m, r):
+    tolerance = r * rr.std()
+    shorter, longer = runs(rr, m), runs(rr, m + 1)
+    b, a = ((pdist(t, "chebyshev") <= tolerance).sum() for t in (shorter[:-1], longer))
+    assert hrv.sample_entropy(rr, m, r) == pytest.approx(-np.log(a / b), abs=1e-12)
+    phi = [
+        np.log((cdist(t, t, "chebyshev") <= tolerance).mean(1)).mean() for t in (shorter, longer)
+    ]
+    assert hrv.approximate_entropy(rr, m, r) == pytest.approx(phi[0] - phi[1], abs=1e-12)
+
+
+def test_sample_entropy_of_white_noise_is_the_chance_of_a_match():
+    noise = np.random.default_rng(0).normal(800, 30, 10_000)
+    assert hrv.sample_entropy(noise) == pytest.approx(-np.log(0.11246), abs=0.02)  # erf(0.1)
+
+
+def test_sample_entropy_without_matches_has_no_value():
+    with pytest.raises(hrv.InputError, match="no two runs"):
+        hrv.sample_entropy([700, 800, 1000, 1300, 1700])
+
+
+@pytest.mark.parametrize("m", [1, 2, 3, 9])
+@pytest.mark.parametrize("grid_ms", [5.0, 40.0])
+def test_pattern_repeatability_counts_distinct_runs(m, grid_ms):
+    distinct = {tuple(run) for run in runs(np.round(RR / grid_ms), m)}
+    assert hrv.pattern_repeatability(RR, m, grid_ms) == len(distinct)
+
+
+def test_without_a_grid_nothing_repeats():
+    assert [hrv.pattern_repeatability(RR, m, None) for m in (1, 2)] == [400, 399]
+
+
+def test_the_plateau_is_where_the_counts_stop_growing():
+    assert plateau_beats([800, 800, 800, 900] * 50) == 3  # 2, 3, 4, 4 kinds of run
+
+
+def slow_dvv_curve(series, m, spans):
+    vectors, targets = runs(series[:-1], m), series[m:]
+    distances, pairs = cdist(vectors, vectors), pdist(vectors)
+    np.fill_diagonal(distances, np.inf)
+    curve = []
+    for radius in pairs.mean() + pairs.std(ddof=1) * spans:
+        sets = [targets[row <= radius] for row in distances]
+        variances = [members.var(ddof=1) for members in sets if len(members) >= 30]
+        curve.append(np.mean(variances) if variances else np.nan)
+    return np.array(curve) / series.var(ddof=1)
+
+
+@pytest.mark.parametrize("rr", [RR[:200], RR_AT_128_HZ[:200]])
+def test_dvv_follows_its_definition(rr):
+    result = hrv.dvv(rr, m=3, span=3, points=20, surrogates=2, seed=4)
+    curve = slow_dvv_curve(rr, 3, np.linspace(-3, 3, 20))
+    standard = (rr - rr.mean()) / rr.std(ddof=1)
+    surrogate = np.mean([slow_dvv_curve(s, 3, result.spans) for s in iaaft(standard, 2, 4)], axis=0)
+    assert result.curve == pytest.approx(curve, nan_ok=True, rel=1e-9)
+    assert result.surrogate_curve == pytest.approx(surrogate, nan_ok=True, rel=1e-9)
+    assert result.mtvsod == pytest.approx(np.nanmin(surrogate) - np.nanmin(curve))
+    assert result.rmse == pytest.approx(np.sqrt(np.nanmean((curve - surrogate) ** 2)))
+
+
+def test_dvv_tells_the_henon_map_from_a_linear_process():
+    henon, linear = [0.1, 0.1], [0.0]
+    for shock in np.random.default_rng(0).normal(size=800):
+        henon.append(1 - 1.4 * henon[-1] ** 2 + 0.3 * henon[-2])
+        linear.append(0.8 * linear[-1] + shock)
+    chaotic, plain = (hrv.dvv(series, m=2, surrogates=5) for series in (henon, linear))
+    assert chaotic.min_variance < 0.02
+    assert plain.min_variance == pytest.approx(1 - 0.8**2, abs=0.1)
+    assert chaotic.rmse > 5 * plain.rmse
+
+
+def test_surrogates_keep_the_values_and_the_spectrum_and_follow_the_seed():
+    first, second = iaaft(RR - RR.mean(), 2, seed=1)
+    assert np.array_equal(np.sort(first), np.sort(RR - RR.mean()))
+    spectrum, wanted = np.abs(np.fft.rfft(first)), np.abs(np.fft.rfft(RR - RR.mean()))
+    assert np.linalg.norm(spectrum - wanted) < 0.03 * np.linalg.norm(wanted)
+    assert not np.array_equal(first, second)
+    assert np.array_equal(first, iaaft(RR - RR.mean(), 2, seed=1)[0])
+
+
+METRICS = [
+    time_domain,
+    hrv.detrended_sd,
+    hrv.sample_entropy,
+    hrv.approximate_entropy,
+    lambda rr: hrv.pattern_repeatability(rr, 2),
+    hrv.dvv,
+]
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize(
+    ("rr", "cause"),
+    [
+        ([], "at least"),
+        ([800.0], "at least"),
+        ([800.1] * 100, "all equal"),
+        ([*RR[:99], np.nan], "interval 99 is not a finite"),
+        (["a"] * 100, "must be numbers"),
+        (RR.reshape(2, -1), "one-dimensional"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(metric, rr, cause):
+    with pytest.raises(hrv.InputError, match=cause):
+        metric(rr)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: hrv.detrended_sd(RR, window=1),
+        lambda: hrv.sample_entropy(RR, m=1.5),
+        lambda: hrv.sample_entropy(RR, r=0),
+        lambda: hrv.pattern_repeatability(RR, 0),
+        lambda: hrv.pattern_repeatability(RR, 1, grid_ms=-5),
+        lambda: hrv.dvv(RR, surrogates=0),
+    ],
+)
+def test_bad_parameters_are_refused(call):
+    with pytest.raises(hrv.InputError, match="must be"):
+        call()

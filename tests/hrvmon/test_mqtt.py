@@ -1,0 +1,96 @@
+"""Publishing, to a real Mosquitto and to the embedded broker, heard by `mosquitto_sub`."""
+
+import json
+import signal
+
+from stream.groups import GROUPS
+from tests.brokers import Subscriber, free_port
+from tests.messages import column, where, without
+from tests.processes import PATIENCE_S, hrvmon, posix_only, running
+
+MQTT_KEYS = ("_topic", "_retained", "_qos")
+
+
+def test_a_record_reaches_a_subscriber_whole_and_in_order(data, mosquitto, tmp_path):
+    record, path = data / "nsrdb_signals" / "16265m", tmp_path / "out.jsonl"
+    with Subscriber(mosquitto.port) as subscriber:
+        options = ["--speed", "max", "--mqtt", mosquitto.url, "--jsonl", path, "--quiet"]
+        result = hrvmon("run", record, *options)
+        assert (result.returncode, result.stderr) == (0, "")
+        subscriber.wait_for('"state":"ended"')
+    messages = subscriber.messages()
+    assert column(messages, "seq") == list(range(len(messages)))
+    assert without(messages, *MQTT_KEYS) == list(map(json.loads, path.read_text().splitlines()))
+    assert set(column(messages, "_qos")) == {1}
+    assert len(where(messages, _topic="hrv/16265m/beat")) > 11_000
+    for group in GROUPS:
+        assert where(messages, _topic=f"hrv/16265m/metrics/{group.name}", quality="good")
+
+
+def test_a_late_subscriber_gets_the_latest_of_each_retained_topic(mosquitto):
+    options = ["--metrics", "time", "--duration", 30, "--speed", "max", "--mqtt", mosquitto.url]
+    assert hrvmon("run", "sim", *options).returncode == 0
+    with Subscriber(mosquitto.port) as subscriber:
+        retained = {m["_topic"]: m for m in where(subscriber.messages(), _retained=True)}
+    assert set(retained) == {"hrv/sim/settings", "hrv/sim/status", "hrv/sim/metrics/time"}
+    assert retained["hrv/sim/metrics/time"]["t"] == 30
+    assert retained["hrv/sim/status"]["reason"] == "the source has ended"
+
+
+def test_when_the_process_dies_each_subjects_status_says_so(mosquitto):
+    with (
+        Subscriber(mosquitto.port) as subscriber,
+        running("run", "a=sim", "b=sim", "--speed", 10, "--mqtt", mosquitto.url) as process,
+    ):
+        for _ in "ab":
+            subscriber.wait_for('"state":"streaming"')
+        process.kill()
+        for _ in "ab":
+            subscriber.wait_for("died")
+    with Subscriber(mosquitto.port) as late:
+        statuses = where(late.messages(), type="status", state="ended", _retained=True)
+    assert sorted(column(statuses, "subject")) == ["a", "b"]
+
+
+@posix_only
+def test_messages_wait_out_a_broker_restart_and_retained_ones_are_restored(mosquitto):
+    options = ["--speed", 20, "--mqtt", mosquitto.url, "--jsonl", "-"]
+    with Subscriber(mosquitto.port) as early, running("run", "sim", *options) as process:
+        early.wait_for('"type":"rr"')
+        mosquitto.stop()
+        process.err.wait_for("warning: lost the MQTT broker")
+        process.out.wait_for('"t":60.0')
+        # Paused, so that the new subscriber is there before the backlog is sent.
+        process.send_signal(signal.SIGSTOP)
+        mosquitto.start()
+        with Subscriber(mosquitto.port) as subscriber:
+            process.send_signal(signal.SIGCONT)
+            subscriber.wait_for('"t":90.0')
+            process.terminate()
+            subscriber.wait_for('"reason":"interrupted"')
+        assert process.wait(PATIENCE_S) == 0
+        assert not [line for line in process.err.all() if "Traceback" in line or "Future" in line]
+    messages = subscriber.messages()
+    assert where(messages, type="settings")
+    seqs = column(messages, "seq")
+    assert seqs == sorted(seqs)
+    assert set(seqs) >= set(range(where(messages, t=50.0)[0]["seq"], seqs[-1]))
+
+
+def test_an_unreachable_broker_fails_a_full_speed_run_with_the_cause():
+    url = f"mqtt://127.0.0.1:{free_port()}"
+    result = hrvmon("run", "sim", "--speed", "max", "--mqtt", url, "--quiet")
+    assert result.returncode == 1
+    warning, error = result.stderr.splitlines()
+    assert f"cannot reach the MQTT broker at {url}" in warning
+    assert "refused" in error
+
+
+def test_a_paced_run_carries_on_until_the_broker_appears(mosquitto):
+    mosquitto.stop()
+    with running("run", "sim", "--speed", 20, "--mqtt", mosquitto.url) as process:
+        process.err.wait_for("cannot reach")
+        process.out.wait_for("0:00:10")
+        mosquitto.start()
+        with Subscriber(mosquitto.port) as subscriber:
+            subscriber.wait_for('"state":"streaming"')

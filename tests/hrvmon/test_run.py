@@ -1,0 +1,145 @@
+"""`hrvmon run`, as a user runs it."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.messages import column, where, without
+from tests.processes import HRVMON, PATIENCE_S, hrvmon, posix_only, replayed, running, wait_until
+from tests.records import write_record
+from tests.signals import synthetic_ecg, times
+
+
+def test_several_sources_are_independent_subjects(tmp_path):
+    ecg, beats = synthetic_ecg(30, seed=5)
+    record = write_record(tmp_path, "night", {"RESP": 0 * ecg, "ECG": ecg})
+    (tmp_path / "strap #1.txt").write_text("800\n810\n790\n")
+    sources = [f"{record}.hea", "ann=sim:hr_bpm=120", "sim", "sim", tmp_path / "strap #1.txt"]
+    messages = replayed(*sources, "--duration", 30)
+    assert set(column(messages, "subject")) == {"night", "ann", "sim", "sim-2", "strap _1"}
+    night = where(messages, subject="night")
+    assert column(night, "seq") == list(range(len(night)))
+    assert column(where(night, type="beat"), "t") == pytest.approx(times(beats), abs=0.005)
+    assert without(night, "ts") == without(replayed(record), "ts")
+    assert where(messages, subject="ann", group="time")[-1]["hr_bpm"] == pytest.approx(120, abs=4)
+    assert (night[0]["channel"], night[0]["sigma_d_window_beats"]) == ("ECG", 512)
+
+
+def test_piped_output_is_plain_lines_and_the_log_is_apart():
+    result = hrvmon("run", "sim", "--speed", "max", "--duration", 20, "--metrics", "time")
+    assert result.returncode == 0
+    assert result.stderr == "hrvmon: sim: a synthetic ECG at 250 Hz\n"
+    assert "0:00:20  sim  time     warming up  HR 6" in result.stdout
+    assert "\x1b" not in result.stdout
+    assert "sigma_d" not in result.stdout
+
+
+def test_the_rodent_profile_follows_a_mouse():
+    messages = replayed("sim:hr_bpm=600", "--profile", "rodent", "--duration", 20)
+    assert where(messages, group="time")[-1]["hr_bpm"] == pytest.approx(600, rel=0.02)
+
+
+def test_an_existing_file_is_added_to_and_never_overwritten(tmp_path):
+    path = tmp_path / "night.jsonl"
+    path.write_text('{"cut off')
+    hrvmon("run", "sim", "--speed", "max", "--duration", 1, "--metrics", "none", "--jsonl", path)
+    earlier, *added = path.read_text().splitlines()
+    assert earlier == '{"cut off'
+    assert [json.loads(line)["type"] for line in added] == ["settings", "status", "beat", "status"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        (["nowhere/100"], 1, "no such file"),
+        (["breath"], 1, "no channel is named as an ECG (0 'RESP')"),
+        (["cut"], 1, "cut.dat is truncated"),
+        (["slow"], 1, "sampled at 100 to"),
+        (["."], 1, "is a folder"),
+        (["sim", "--jsonl", "nowhere/out"], 1, "cannot write to nowhere/out"),
+        (["sim", "--speed", "0"], 2, "--speed takes"),
+        (["sim", "--metrics", "tme"], 2, "choose from time, sigma_d"),
+        (["sim", "--channel", "0"], 2, "--channel applies only"),
+        (["sim", "--rate", "60"], 2, "sampled at 100 to"),
+        (["cut", "--rate", "250"], 2, "--rate applies only"),
+        (["sim", "--mqtt", "localhost:1883"], 2, "--mqtt takes mqtt://"),
+        (["sim", "--mqtt", "mqtt://me:secret@localhost"], 2, "no user name or password"),
+        (["a=sim", "a=sim"], 2, "two subjects are called 'a'"),
+        (["bed/#=sim"], 2, "cannot name a subject"),
+    ],
+)
+def test_an_expected_failure_is_one_line_with_its_cause(tmp_path, arguments, status, cause):
+    write_record(tmp_path, "breath", {"RESP": np.zeros(1000)})
+    write_record(tmp_path, "slow", {"ECG": np.zeros(1000)}, rate_hz=25)
+    write_record(tmp_path, "cut", {"ECG": np.zeros(1000)})
+    (tmp_path / "cut.dat").write_bytes(bytes(1001))
+    result = hrvmon("run", *arguments, "--quiet", cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (status, "")
+    (line,) = result.stderr.splitlines()
+    assert cause in line
+    assert "secret" not in line
+
+
+def test_one_failing_subject_leaves_the_others_running(tmp_path):
+    record = write_record(tmp_path, "bad", {"ECG": synthetic_ecg(20)[0]}, fmt="516")
+    (tmp_path / "bad.dat").write_bytes(b"no FLAC stream")
+    result = hrvmon("run", record, "sim", "--speed", "max", "--duration", 60)
+    assert result.returncode == 1
+    assert "bad is damaged" in result.stderr
+    assert "0:01:00  sim  ended  (the source has ended)" in result.stdout
+
+
+@posix_only
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("speed", ["5", "max"])
+def test_a_stop_signal_ends_cleanly_with_everything_delivered(stop, speed):
+    with running("run", "sim", "--speed", speed, "--jsonl", "-", "--quiet") as process:
+        process.out.wait_for('"type":"rr"')
+        process.send_signal(stop)
+        assert process.wait(PATIENCE_S) == 0
+        messages = [json.loads(line) for line in process.out.all()]
+        assert process.err.all() == []
+    assert column(messages, "seq") == list(range(len(messages)))
+    assert len(where(messages, type="rr")) == len(where(messages, type="beat")) - 1
+    assert (messages[-1]["state"], messages[-1]["reason"]) == ("ended", "interrupted")
+
+
+@posix_only
+@pytest.mark.parametrize("output", [["--jsonl", "-"], []])
+def test_a_closed_pipe_ends_cleanly(output):
+    command = [*HRVMON, "run", "sim", "--speed", "max", *output]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert process.wait(PATIENCE_S) == 0
+        assert process.stderr.read().splitlines() == [b"hrvmon: sim: a synthetic ECG at 250 Hz"]
+
+
+@posix_only
+def test_a_reader_that_stalls_holds_up_no_other_sink_nor_the_exit(tmp_path):
+    path = tmp_path / "out.jsonl"
+    command = [*HRVMON, "run", "sim", "--speed", "2000", "--metrics", "time", "--jsonl", path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        wait_until(lambda: path.exists() and '"t":6000.0' in path.read_text())
+        process.terminate()
+        assert process.wait(PATIENCE_S) == 0
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_is_reported_while_the_other_sinks_go_on():
+    result = hrvmon("run", "sim", "--speed", "max", "--duration", 60, "--jsonl", "/dev/full")
+    assert result.returncode == 1
+    assert "cannot write to /dev/full: No space left" in result.stderr
+    assert "0:01:00  sim  ended" in result.stdout
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "hrvmon", "run", "--help"]
+    result = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+    assert "physionet:DB/RECORD" in result.stdout
+    assert "numpy" not in result.stderr

@@ -1,0 +1,27 @@
+"""Run a monitor without an event loop, and pick through messages."""
+
+import hrv
+from stream.groups import select_groups
+from stream.monitor import Monitor
+from stream.quality import Job
+
+
+def monitored(events, groups=None, profile=hrv.ADULT):
+    monitor = Monitor(select_groups(groups), profile)
+    outputs = monitor.start({})
+    for event in events:
+        outputs += monitor.feed(event)
+    outputs += monitor.finish() + monitor.end("done")
+    return [output.run() if isinstance(output, Job) else output for output in outputs]
+
+
+def where(messages, **wanted):
+    return [m for m in messages if all(m.get(key) == value for key, value in wanted.items())]
+
+
+def column(messages, key):
+    return [message[key] for message in messages]
+
+
+def without(messages, *keys):
+    return [{key: value for key, value in m.items() if key not in keys} for m in messages]

@@ -1,0 +1,124 @@
+import asyncio
+import contextlib
+import dataclasses
+import math
+import threading
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hrv
+import stream
+from replay.pacing import play
+from stream.groups import GROUPS
+from stream.monitor import Monitor
+from stream.runner import Pace, Runner
+from tests.messages import column, monitored, where, without
+from tests.signals import resting_intervals, synthetic_ecg
+
+RR = resting_intervals(200)
+DVV = GROUPS[-1]
+
+
+async def source_of(*events):
+    for event in events:
+        yield event
+
+
+async def no_wait():
+    pass
+
+
+async def run(source, groups, pace, send=None):
+    messages = []
+    monitor = Monitor(groups, hrv.ADULT)
+    await Runner("s", monitor, pace, send or messages.append, no_wait).run(source, {})
+    return messages
+
+
+async def test_a_program_can_watch_a_source_of_its_own():
+    messages = [m async for m in stream.watch(source_of(stream.Intervals(RR)), "me")]
+    assert column(messages, "seq") == list(range(len(messages)))
+    assert {(m["v"], m["subject"]) for m in messages} == {(1, "me")}
+    expected = monitored([stream.Intervals(RR)])
+    assert without(messages, "v", "subject", "seq", "ts")[:-1] == expected[:-1]
+
+
+async def test_leaving_a_watch_closes_its_source_and_leaves_no_task():
+    closed = asyncio.Event()
+
+    async def endless():
+        try:
+            while True:
+                yield stream.Intervals(RR[:1])
+        finally:
+            closed.set()
+
+    async with contextlib.aclosing(stream.watch(endless())) as messages:
+        async for message in messages:
+            if message["seq"] == 50:
+                break
+    assert closed.is_set()
+    assert asyncio.all_tasks() == {asyncio.current_task()}
+
+
+async def test_a_failing_source_still_delivers_what_it_gave_and_then_raises():
+    async def failing():
+        yield stream.Intervals(RR[:10])
+        raise hrv.HrvError("the cable broke")
+
+    messages = []
+    with pytest.raises(hrv.HrvError, match="cable"):  # noqa: PT012
+        async for message in stream.watch(failing()):
+            messages.append(message)  # noqa: PERF401
+    assert len(where(messages, type="rr")) == 10
+    assert (messages[-1]["state"], messages[-1]["reason"]) == ("ended", "the cable broke")
+
+
+@pytest.mark.parametrize("name", ["", "a/b", "+", "#", "a\nb", "x" * 101])
+async def test_a_name_cannot_break_out_of_its_topic(name):
+    with pytest.raises(hrv.InputError, match="cannot name a subject"):
+        await anext(stream.watch(source_of(), name))
+
+
+@settings(max_examples=6)
+@given(st.floats(150, 5000))
+def test_beats_and_metrics_are_the_same_at_any_speed(speed):
+    ecg, _ = synthetic_ecg(100, pvc_pct=3)
+    small_dvv = {"m": 2, "span_sd": 2.0, "points": 9, "surrogates": 3, "seed": 0}
+    groups = [*GROUPS[:-1], dataclasses.replace(DVV, hop_s=2.0, min_beats=40, parameters=small_dvv)]
+
+    def replayed(speed, pace):
+        blocks = [
+            stream.EcgChunk(ecg[:9000], 250),
+            stream.Gap(2.5),
+            stream.EcgChunk(ecg[9000:], 250),
+        ]
+        messages = asyncio.run(run(play(iter(blocks), speed), groups, pace))
+        return sorted(without(messages, "seq", "ts"), key=lambda m: m.get("group") == "dvv")
+
+    expected = replayed(math.inf, Pace.MAX)
+    assert expected[-1]["dvv_rmse"] > 0
+    assert replayed(speed, Pace.REPLAY) == expected
+
+
+async def test_live_beats_flow_while_a_slow_group_computes_and_stale_jobs_are_dropped():
+    released, messages = threading.Event(), []
+
+    def stuck(window, **_):
+        assert released.wait(60)
+        return [float(len(window.rr_ms))] * 4
+
+    async def source():
+        for rr_ms in RR:
+            yield stream.Intervals([rr_ms])
+        assert len(where(messages, type="beat")) == len(RR) + 1
+        released.set()
+
+    slow = dataclasses.replace(DVV, hop_s=10.0, min_beats=1, compute=stuck)
+    await run(source(), [slow], Pace.LIVE, messages.append)
+    sent_s = column(where(messages, group="dvv"), "t")
+    assert sent_s == sorted(sent_s)
+    assert sent_s[-1] == 170
+    assert messages[-1]["dropped_jobs"] == 18 - len(sent_s) >= 15
