@@ -68,7 +68,7 @@ class Episodes:
 
     def _piece(self, random: np.random.Generator) -> Episode:
         """Return a heart with a QRS complex of about 1, disturbed in one way or another."""
-        length = int(RATE_HZ * random.choice([20, 60, 180]))
+        length = int(RATE_HZ * random.choice([20, 60, 240]))
         kind = random.random()
         if kind < 0.45:
             whole = self.mitdb[random.integers(len(self.mitdb))][int(random.random() < 0.25)]
@@ -97,10 +97,10 @@ class Episodes:
 
     def _disturb(self, random: np.random.Generator, samples: Floats) -> None:
         length = len(samples)
-        if random.random() < 0.5:
-            noise = self._noise(random, length) * 10 ** random.uniform(-1.3, 0)
+        if random.random() < 0.6:
+            noise = self._noise(random, length) * 10 ** random.triangular(-1.4, -0.2, 0.15)
             if random.random() < 0.75:
-                noise *= _switch(random, length, random.choice([2, 8, 40, 80]))
+                noise *= _switch(random, length, random.choice([2, 8, 60, 100]))
             samples += noise
         if random.random() < 0.12:
             samples *= random.uniform(2, 12) ** _switch(random, length, 12)
@@ -131,14 +131,14 @@ class Episodes:
             :: random.choice([-1, 1])
         ]
         # Other electrodes would give the same movements another spectrum.
-        smoothing = random.choice([0, random.uniform(0.5, 0.95)])
+        smoothing = random.uniform(0.4, 0.95) if random.random() < 0.7 else 0.0
         noise = signal.lfilter([1 - smoothing], [1, -smoothing], noise - noise[0])
         return float((1.0, 0.6, 2.0)[kind] * (1 + 2 * smoothing) / whole.std()) * noise
 
 
 def _read(record: Path, channel: int, annotator: str) -> Episode:
     samples = read_lead(record, channel).resampled(RATE_HZ).samples
-    labels = read_labels(record, annotator)
+    labels = read_labels(record, annotator, None)
     t = np.arange(len(samples)) / RATE_HZ
     beats = np.zeros(len(samples), bool)
     beats[np.minimum(np.round(labels.t * RATE_HZ).astype(int), len(t) - 1)] = True

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from hrv.arrays import Flags, Floats
+from replay.wfdb_labels import BEAT_LABELS
 
-BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")  # WFDB's beat codes, less the flutter wave
+BEAT_SYMBOLS = [symbol for symbol in BEAT_LABELS if symbol != "!"]  # flutter waves do not count
 
 # De Chazal's DS1, without the two records behind the noise stress test, and with two paced
 # records, a noisy one and one with pauses in their place.
@@ -72,19 +73,24 @@ def read_lead(record: Path, channel: int = 0) -> Lead:
     return Lead(np.ascontiguousarray(contents.p_signal[:, 0]), float(contents.fs))
 
 
-def read_labels(record: Path, annotator: str = "atr", rhythm_annotator: str = "") -> Labels:
-    """Read the beats from one label file, and the rhythms from the same or another."""
+def read_labels(
+    record: Path, annotator: str = "atr", rhythm_annotator: str | None = "atr"
+) -> Labels:
+    """Read the beats from one label file, and the rhythms, if wanted, from the same or another."""
     rate_hz = wfdb.rdheader(str(record)).fs
     marks = wfdb.rdann(str(record), annotator)
     t, symbols = marks.sample / rate_hz, np.array(marks.symbol)
     ends_s = np.append(t[symbols == "]"], np.inf)
     spans = [(start, ends_s[np.searchsorted(ends_s, start)]) for start in t[symbols == "["]]
 
-    notes = wfdb.rdann(str(record), rhythm_annotator) if rhythm_annotator else marks
     rhythms = np.full(len(t), "", "U8")
-    for sample, note in zip(notes.sample, notes.aux_note, strict=True):
-        if note.startswith("("):
-            rhythms[np.searchsorted(t, sample / rate_hz) :] = note.strip("\0 ")
+    if rhythm_annotator is not None:
+        notes = (
+            marks if rhythm_annotator == annotator else wfdb.rdann(str(record), rhythm_annotator)
+        )
+        for sample, note in zip(notes.sample, notes.aux_note, strict=True):
+            if note.startswith("("):
+                rhythms[np.searchsorted(t, sample / rate_hz) :] = note.strip("\0 ")
 
     keep = np.isin(symbols, BEAT_SYMBOLS) & Labels(t, symbols, rhythms, spans).outside_flutter(t)
     return Labels(t[keep], symbols[keep], rhythms[keep], spans)
@@ -92,11 +98,17 @@ def read_labels(record: Path, annotator: str = "atr", rhythm_annotator: str = ""
 
 def records_in(folder: Path, annotator: str = "atr") -> list[Path]:
     """List the records of a folder that have a label file."""
-    return [path.with_suffix("") for path in sorted(folder.glob(f"*.{annotator}"))]
+    return [path.with_suffix("") for path in sorted(folder.rglob(f"*.{annotator}"))]
 
 
 def tuned_on(record: Path) -> bool:
     """Tell whether the detector was trained on this record."""
-    if record.parent.name == "cpsc2021":
+    if record.name.startswith("data_"):
         return record.name.split("_")[1] in CPSC_TUNING_PATIENTS
     return record.parent.name == "mitdb" and record.name in MITDB_TUNING
+
+
+def noise_free_twin(record: Path) -> Path:
+    """Return the record that a noise stress record was made from, if it is at hand."""
+    twin = record.parent.parent / "mitdb" / record.name[:3]
+    return twin if record.parent.name == "nstdb" and twin.with_suffix(".dat").exists() else record

@@ -23,7 +23,7 @@ from hrv.detection.detector import BeatDetector
 from hrv.detection.judge import WEIGHTS_FILE, Judge, Network
 from hrv.detection.transform import MIDDLE, WORKING_RATE_HZ
 
-EPISODES_BY_ROUND = (500, 1500, 3000, 6000, 8000)
+EPISODES_BY_ROUND = (500, 1500, 3000, 5000, 8000)
 HIDDEN_UNITS = (48, 16)
 WEIGHT_DECAY = 1e-2
 EPOCHS_BY_LEARNING_RATE = ((3e-3, 6), (1e-3, 3), (2e-4, 2))

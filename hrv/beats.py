@@ -14,6 +14,7 @@ class Morphology(NamedTuple):
     relative_size: float  # over the size of usual beats
     tail: float  # what is left of the complex from 84 ms after its peak, over its size
     noise: float  # the background over the beat's size
+    passed_over: float  # the largest wave since the last beat that was not taken, over its size
     jitter_ms: float  # estimated standard error of the beat's time
 
 

@@ -7,8 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hrv.arrays import Flags, Floats
-from hrv.labelling.labels import Label
-from stream.ring import LABEL_CODES, NORMAL
+from stream.ring import NORMAL
 from stream.windows import Window
 
 Caveat: TypeAlias = Callable[[Window, Mapping[str, float]], str | None]
@@ -16,7 +15,6 @@ Caveat: TypeAlias = Callable[[Window, Mapping[str, float]], str | None]
 TOLERANCE = 0.1  # RMSSD counts as right within 10 %,
 TOLERANCE_MS = 3.0  # or within 3 ms
 JITTER_GAIN = 6  # timing errors of variance v add 6 v to the mean square successive difference
-_MISSED = LABEL_CODES[Label.MISSED]
 
 
 def swamped_by_jitter(window: Window, _: Mapping[str, float]) -> str | None:
@@ -29,16 +27,21 @@ def swamped_by_jitter(window: Window, _: Mapping[str, float]) -> str | None:
     return None
 
 
+def holds_pauses(window: Window, _: Mapping[str, float]) -> str | None:
+    """Object if the heart paused: one convention counts that interval, and another does not."""
+    if window.intervals["pause"].any():
+        return "pauses were left out; with them RMSSD would be far higher"
+    return None
+
+
 def hangs_on_borderline(window: Window, _: Mapping[str, float]) -> str | None:
     """Object if RMSSD would be another number had the borderline verdicts gone the other way."""
     rr_ms, borderline = window.intervals["rr_ms"], window.intervals["borderline"]
     normal = window.intervals["label"] == NORMAL
-    if borderline.any():
+    if borderline.any() and not window.intervals["pause"].any():
         rmssd_ms = _rmssd(rr_ms, normal)
         for kept in (normal | borderline, normal & ~borderline):
             if _differ(rmssd_ms, _rmssd(rr_ms, kept)):
-                if _MISSED in window.intervals["label"][borderline]:
-                    return "pauses were left out; with them RMSSD would be far higher"
                 return "RMSSD hangs on a few intervals that may or may not be normal"
     return None
 

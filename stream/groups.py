@@ -10,10 +10,16 @@ from typing import NamedTuple
 from hrv.errors import InputError
 from hrv.metrics.delay_vectors import dvv
 from hrv.metrics.detrended import detrended_sd
-from hrv.metrics.entropy import approximate_entropy, sample_entropy
+from hrv.metrics.entropy import Matches
 from hrv.metrics.patterns import pattern_repeatability, plateau_beats
 from hrv.metrics.time_domain import time_domain
-from stream.caveats import Caveat, coarse_clock, hangs_on_borderline, swamped_by_jitter
+from stream.caveats import (
+    Caveat,
+    coarse_clock,
+    hangs_on_borderline,
+    holds_pauses,
+    swamped_by_jitter,
+)
 from stream.windows import Beats, Seconds, Window
 
 
@@ -40,6 +46,8 @@ class Group:
         Takes the window and `parameters` as keywords; returns a value for each field.
     caveats
         Each takes the window and `parameters`, and may name a reason to degrade the values.
+    degraded_above_pct
+        The share of the window that may be left out. docs/metrics.md has the errors behind it.
     slow
         Whether it is computed in a worker thread.
     """
@@ -52,6 +60,7 @@ class Group:
     compute: Callable[..., Sequence[float]]
     parameters: Mapping[str, float] = field(default_factory=dict)
     caveats: tuple[Caveat, ...] = ()
+    degraded_above_pct: float = 25.0
     slow: bool = False
 
     def settings(self) -> dict[str, float | None]:
@@ -62,6 +71,7 @@ class Group:
             else {"window_beats": self.window.count}
         )
         own |= {"hop_s": self.hop_s, "min_beats": self.min_beats, **self.parameters}
+        own["degraded_above_pct"] = self.degraded_above_pct
         return {f"{self.name}_{key}": value for key, value in own.items()}
 
 
@@ -74,7 +84,8 @@ def _sigma_d(window: Window, mean_beats: int) -> Sequence[float]:
 
 
 def _entropy(window: Window, m: int, r_sd: float) -> Sequence[float]:
-    return sample_entropy(window.rr_ms, m, r_sd), approximate_entropy(window.rr_ms, m, r_sd)
+    matches = Matches(window.rr_ms, m, r_sd, window.adjacent)
+    return matches.sample_entropy(), matches.approximate_entropy()
 
 
 def _prm(window: Window, grid_ms: float) -> Sequence[float]:
@@ -105,7 +116,7 @@ GROUPS = (
             Field("sd2_ms", "SD2", "ms"),
         ),
         compute=_time,
-        caveats=(swamped_by_jitter, hangs_on_borderline),
+        caveats=(swamped_by_jitter, holds_pauses, hangs_on_borderline),
     ),
     Group(
         "sigma_d",
@@ -155,6 +166,7 @@ GROUPS = (
         compute=_dvv,
         parameters={"m": 5, "span_sd": 5.0, "points": 125, "surrogates": 25, "seed": 0},
         caveats=(swamped_by_jitter,),
+        degraded_above_pct=5.0,
         slow=True,
     ),
 )

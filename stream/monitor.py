@@ -61,8 +61,8 @@ class Monitor:
             "profile": profile.name,
             "min_rr_ms": profile.min_rr_ms,
             "max_rr_ms": profile.max_rr_ms,
-            "degraded_above_pct": quality.DEGRADED_ABOVE_PCT,
             "withheld_above_pct": quality.WITHHELD_ABOVE_PCT,
+            "irregular_above_pct": quality.IRREGULAR_ABOVE_PCT,
             "long_gap_s": LONG_GAP_S,
             "groups": ",".join(group.name for group in self._groups),
         }

@@ -9,8 +9,6 @@ from stream.groups import Group
 from stream.messages import Message, Quality, body
 from stream.windows import Window
 
-# One ectopic beat spoils two intervals, so 5 % of ectopic beats leave out a tenth of a window.
-DEGRADED_ABOVE_PCT = 25.0
 WITHHELD_ABOVE_PCT = 50.0
 IRREGULAR_ABOVE_PCT = 5.0
 EARLIEST_VERDICT_S = 20.0  # before this, one bad interval would be half of the window
@@ -78,7 +76,7 @@ class Job(NamedTuple):
     def _doubts(self, excluded_pct: float) -> list[str]:
         group, window = self.group, self.window
         doubts = [caveat(window, group.parameters) for caveat in group.caveats]
-        if excluded_pct > DEGRADED_ABOVE_PCT:
+        if excluded_pct > group.degraded_above_pct:
             doubts.insert(0, _exclusions(window, excluded_pct))
         elif window.ends_irregular or _share_pct(window, Label.IRREGULAR) > IRREGULAR_ABOVE_PCT:
             doubts.insert(0, "a spell of irregular rhythm")

@@ -16,6 +16,7 @@ INTERVAL = np.dtype(
         ("jitter_ms", np.float32),
         ("label", np.uint8),
         ("borderline", np.bool_),
+        ("pause", np.bool_),
     ],
     align=True,
 )
@@ -31,8 +32,8 @@ class IntervalRing:
 
     def append(self, interval: Interval) -> None:
         """Add an interval, in place of the oldest if the ring is full."""
-        t, rr_ms, label, borderline, jitter_ms = interval
-        row = (t, rr_ms, jitter_ms, LABEL_CODES[label], borderline)
+        t, rr_ms, label, borderline, pause, jitter_ms = interval
+        row = (t, rr_ms, jitter_ms, LABEL_CODES[label], borderline, pause)
         self._store[self._appended % self._capacity :: self._capacity] = row
         self._appended += 1
 

@@ -37,6 +37,7 @@ def describe(beat: Record, wave: Record, templates: Records, history: Record) ->
     beat.relative_size = wave.size[MIDDLE] / history.calm_level[MIDDLE] if history.beats else 1.0
     beat.tail = (wave.peak_after[MIDDLE] - wave.noise[MIDDLE]) / wave.size[MIDDLE]
     beat.noise = wave.noise[MIDDLE] / wave.size[MIDDLE]
+    beat.passed_over = history.passed_over[MIDDLE] / wave.size[MIDDLE]
     own = usual
     for template in templates:
         if template.shape == wave.shape != 0:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from hrv.beats import Beat
 from hrv.labelling.irregularity import IrregularityWatch
 from hrv.labelling.labels import Interval, Label
-from hrv.labelling.shape import ShapeRules
-from hrv.labelling.timing import Sighting, TimingRules
+from hrv.labelling.shape import ShapeRules, Sighting
+from hrv.labelling.timing import TimingRules
 from hrv.profiles import Profile
 
 LOOKAHEAD = 3
@@ -42,17 +42,15 @@ class Labeller:
 
     def push(self, beat: Beat, known: Label = Label.NORMAL) -> list[Interval]:
         """Take the next beat. If `known` is not normal, it is the label of the interval it ends."""
-        origin = self._shape.judge(beat.morphology)
-        last, self._last = self._last, (beat, origin)
+        seen = self._shape.judge(beat.morphology)
+        last, self._last = self._last, (beat, seen.origin)
         if last is None:
             return []
         rr_ms = 1000 * (beat.t - last[0].t)
-        label = known if known != Label.NORMAL else _by_shape(*last, beat, origin)
+        label = known if known != Label.NORMAL else _by_shape(*last, beat, seen.origin)
         if label == Label.NORMAL:
             self._rhythm.note(rr_ms, self._shape.shows_p_waves, self._shape.lacks_p_waves)
         jitter_ms = beat.morphology.jitter_ms if beat.morphology else 0.0
-        real = beat.morphology is not None and origin == Label.NORMAL
-        seen = Sighting(real, self._shape.is_suspect(beat.morphology))
         self._pending.append(_Pending(beat.t, rr_ms, label, seen, jitter_ms))
         return [self._settle_oldest()] if len(self._pending) > LOOKAHEAD else []
 
@@ -73,14 +71,14 @@ class Labeller:
         verdict = self._timing.judge(rr_ms, next_ms, seen)
         borderline = False
         if label == Label.NORMAL:
-            label, borderline = verdict
+            label, borderline = verdict.label, verdict.borderline
             if self._rhythm.irregular:
                 label, borderline = Label.IRREGULAR, False
             elif not self._profile.min_rr_ms <= rr_ms <= self._profile.max_rr_ms:
                 label = Label.MISSED if rr_ms > self._profile.max_rr_ms else Label.EXTRA
                 borderline = False
         self._timing.note(rr_ms, label)
-        return Interval(t, rr_ms, label, borderline, jitter_ms)
+        return Interval(t, rr_ms, label, borderline, verdict.pause, jitter_ms)
 
 
 def _by_shape(first: Beat, first_origin: Label, second: Beat, second_origin: Label) -> Label:

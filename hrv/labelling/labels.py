@@ -23,4 +23,5 @@ class Interval(NamedTuple):
     rr_ms: float
     label: Label
     borderline: bool = False  # the verdict could have gone the other way
+    pause: bool = False  # the ECG shows that a beat dropped out here, or may have
     jitter_ms: float = 0.0  # estimated timing error of the beat that ends it

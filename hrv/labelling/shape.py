@@ -2,6 +2,7 @@
 
 from collections import deque
 from statistics import median
+from typing import NamedTuple
 
 from hrv.beats import Morphology
 from hrv.labelling.labels import Label
@@ -14,6 +15,9 @@ MISFIT_FLOOR = 0.15
 MISFIT_CEILING = 0.3
 MISFIT_OF_RECENT = 6.0
 SIZE_RANGE = (0.4, 2.5)  # of the usual size
+CALM = 0.3
+FAINT_SIZE = 0.75
+FAINT_LIKENESS = 0.5
 WELL_KNOWN = 0.95  # likeness
 SECOND_SHAPE = 0.9
 SAME_P = 0.6
@@ -24,11 +28,23 @@ WIDE_TAIL = 0.3  # a complex that lasts about 160 ms
 CONDUCTED_P = 0.94  # a bundle branch block is as wide as a paced beat, but follows a steady P wave
 
 
+class Sighting(NamedTuple):
+    """What an ECG showed of a beat. The defaults say that there was no ECG."""
+
+    origin: Label = Label.NORMAL  # or ectopic, or noise
+    real: bool = False  # it has a sinus beat's shape, so it is no false detection
+    suspect: bool = False  # its complex or its P wave is a little unlike the others'
+    other_p_wave: bool = False
+    after_calm: bool = False  # nothing since the last beat could have been or hidden another
+    faint: bool = False  # small and unlike the others: perhaps no beat at all
+
+
 class ShapeRules:
     """Judges each beat against the recent ones."""
 
     def __init__(self) -> None:
         self._misfits: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self._sizes: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._noises: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._p_likenesses: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._tails: deque[float] = deque(maxlen=MEMORY_BEATS)
@@ -44,27 +60,33 @@ class ShapeRules:
         """Whether nothing steady precedes the recent beats."""
         return self._recent_p is not None and self._recent_p < ABSENT_P
 
-    def is_suspect(self, beat: Morphology | None) -> bool:
-        """Tell whether the beat fits poorly, or lacks the P wave that the others have."""
+    def judge(self, beat: Morphology | None) -> Sighting:
+        """Return what the next beat's shape says."""
         if beat is None:
-            return False
-        other_p_wave = self.shows_p_waves and beat.p_likeness < OTHER_P
-        return other_p_wave or 1 - beat.usual_likeness > SUSPECT_MISFIT
-
-    def judge(self, beat: Morphology | None) -> Label:
-        """Return normal, ectopic or noise for the next beat."""
-        if beat is None:
-            return Label.NORMAL
-        verdict = self._verdict(beat) if self._misfits else Label.NORMAL
+            return Sighting()
+        seen = Sighting(real=True)
+        if self._misfits:
+            size = beat.relative_size / median(self._sizes)
+            origin = self._origin(beat, size)
+            other_p_wave = self.shows_p_waves and beat.p_likeness < OTHER_P
+            seen = Sighting(
+                origin,
+                real=origin == Label.NORMAL,
+                suspect=other_p_wave or 1 - beat.usual_likeness > SUSPECT_MISFIT,
+                other_p_wave=other_p_wave,
+                after_calm=beat.passed_over < CALM,
+                faint=size < FAINT_SIZE and beat.usual_likeness < FAINT_LIKENESS,
+            )
         if beat.usual and beat.likeness > 0:
             self._misfits.append(1 - beat.usual_likeness)
+            self._sizes.append(beat.relative_size)
             self._noises.append(beat.noise * beat.relative_size)
             self._p_likenesses.append(beat.p_likeness)
             self._tails.append(beat.tail)
             self._recent_p = median(self._p_likenesses)
-        return verdict
+        return seen
 
-    def _verdict(self, beat: Morphology) -> Label:
+    def _origin(self, beat: Morphology, size: float) -> Label:
         if beat.noise > NOISY and beat.likeness < WELL_KNOWN:
             return Label.NOISE
         if beat.usual and self._is_ventricular_rhythm():
@@ -73,7 +95,7 @@ class ShapeRules:
         # The sinus beat may have a second shape, in another posture or with a passing block.
         second_shape = beat.likeness > SECOND_SHAPE and beat.p_likeness > SAME_P
         fits = 1 - beat.usual_likeness < min(allowed, MISFIT_CEILING) or second_shape
-        if fits and SIZE_RANGE[0] < beat.relative_size < SIZE_RANGE[1]:
+        if fits and SIZE_RANGE[0] < size < SIZE_RANGE[1]:
             return Label.NORMAL
         disturbed = beat.noise * beat.relative_size > DISTURBED * median(self._noises)
         return Label.NOISE if disturbed else Label.ECTOPIC

@@ -14,6 +14,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from hrv.labelling.labels import Label
+from hrv.labelling.shape import Sighting
 
 
 class Threshold(NamedTuple):
@@ -32,11 +33,14 @@ class Threshold(NamedTuple):
 TROUGH = Threshold(2.8, 0.075, 0.3)  # below both neighbours
 DROP = Threshold(5.0, 0.18, 0.45)  # below the rhythm, with no need of a rebound
 PEAK = Threshold(7.0, 0.2, 0.5)  # above the rhythm and the next interval
-JUMP = Threshold(10.0, 0.3, 0.55)  # above the rhythm, whatever follows
+JUMP = Threshold(10.0, 0.3, 0.62)  # above the rhythm, whatever follows
 WHOLE = Threshold(2.0, 0.1, 0.25)  # how nearly pieces must add up to an interval
 SUSPECT = 0.5  # of those for an early beat, for a beat whose shape is suspect too
 SLIVER = 0.6  # of an interval: the most that the shorter of its two pieces can be
 BORDERLINE = 1.2  # within this factor of a threshold, a verdict could have gone the other way
+PAUSE = math.log(1.7)  # above the rhythm: a beat has dropped out
+PAUSE_MEMORY_BEATS = 2000
+PUNCTUAL = 0.8  # of the rhythm
 
 VARIABILITY_BEATS = 48
 VARIABILITY_QUANTILE = 0.75
@@ -49,17 +53,18 @@ SMOOTH = 0.25  # autocorrelation from one interval to the next
 
 
 class Verdict(NamedTuple):
-    """A label, and whether it was a near thing."""
+    """A label, and what doubt it leaves. See `Interval`."""
 
     label: Label
     borderline: bool = False
+    pause: bool = False
 
-
-class Sighting(NamedTuple):
-    """What an ECG showed of the beat that ends an interval."""
-
-    real: bool = False  # it has the shape of a beat, so it is no false detection
-    suspect: bool = False  # its QRS complex or its P wave is a little unlike the others'
+    @property
+    def spoils_next(self) -> bool:
+        """Whether it is a verdict on the beat that ends the interval and so starts the next."""
+        return self.label in (Label.ECTOPIC, Label.EXTRA) or (
+            self.label == Label.NORMAL and self.borderline
+        )
 
 
 class TimingRules:
@@ -70,6 +75,7 @@ class TimingRules:
         self._latest_ms: deque[float] = deque(maxlen=NEW_RHYTHM_BEATS)
         self._changes: deque[float] = deque(maxlen=VARIABILITY_BEATS)
         self._since_normal = 1
+        self._since_pause = PAUSE_MEMORY_BEATS
         self._spoilt: Verdict | None = None  # by the beat that starts the next interval
 
     def restart(self) -> None:
@@ -81,24 +87,25 @@ class TimingRules:
     def judge(self, rr_ms: float, next_ms: Sequence[float], seen: Sighting) -> Verdict:
         """Return the verdict on an interval. Then `note` must be told its final label."""
         self._latest_ms.append(rr_ms)
-        if self._since_normal >= NEW_RHYTHM_BEATS and _is_steady([*self._latest_ms, *next_ms]):
+        nearby_ms = [*self._latest_ms, *next_ms]
+        if self._since_normal >= NEW_RHYTHM_BEATS and _is_steady(nearby_ms):
             self._normal_ms.clear()
             self._spoilt = None
         variability = self._variability()
         own = self._own_verdict(rr_ms, next_ms, seen, variability)
         if own.label != Label.NORMAL and not seen.suspect:
-            swing = _smooth_swing([*self._latest_ms, *next_ms])
-            own = self._own_verdict(rr_ms, next_ms, seen, max(variability, swing))
-        spoilt, self._spoilt = self._spoilt, None
-        early_beat = own.label in (Label.ECTOPIC, Label.EXTRA) or (
-            own.label == Label.NORMAL and own.borderline
-        )
-        if early_beat:
-            self._spoilt = own
+            own = self._own_verdict(
+                rr_ms, next_ms, seen, max(variability, _smooth_swing(nearby_ms))
+            )
+        self._since_pause = 0 if own.pause and seen.real and seen.after_calm else self._since_pause + 1
+
+        spoilt, self._spoilt = self._spoilt, own if own.spoils_next else None
         if spoilt is None or (spoilt.label == Label.NORMAL and own.label != Label.NORMAL):
             return own
         if spoilt.label == Label.EXTRA:
-            self._spoilt = None
+            self._spoilt = None  # the second piece ends on a true beat
+        elif own.label == Label.EXTRA:
+            self._spoilt = Verdict(Label.ECTOPIC)  # a run at twice the rate, not a false beat
         return spoilt
 
     def note(self, rr_ms: float, label: Label) -> None:
@@ -114,28 +121,30 @@ class TimingRules:
     def _own_verdict(
         self, rr_ms: float, next_ms: Sequence[float], seen: Sighting, variability: float
     ) -> Verdict:
+        follows_normal = self._since_normal == 0
         rhythm_ms = median(self._normal_ms or [rr_ms, *next_ms])
-        before_ms = self._normal_ms[-1] if self._normal_ms else rhythm_ms
+        before_ms = self._normal_ms[-1] if self._normal_ms and follows_normal else rhythm_ms
         after_ms = next_ms[0] if next_ms else rhythm_ms
-        if self._since_normal:
-            before_ms = rhythm_ms
+        if not seen.real and _is_split(rr_ms, next_ms, before_ms, WHOLE.at(variability)):
+            return Verdict(Label.EXTRA)
+        pause_prone = self._since_pause < PAUSE_MEMORY_BEATS
+        if seen.faint and pause_prone and follows_normal and rr_ms > PUNCTUAL * rhythm_ms:
+            return Verdict(Label.NOISE, pause=True)  # where a beat is due, noise passes for one
+
+        rise = math.log(rr_ms / max(before_ms, rhythm_ms))
+        peak = min(rise, math.log(rr_ms / after_ms)) / PEAK.at(variability)
+        lateness = max(peak, rise / JUMP.at(variability))
+        if seen.other_p_wave and lateness > SUSPECT and rise < PAUSE:
+            return Verdict(Label.ECTOPIC)  # an escape beat
+        if lateness > 1:
+            # In a clean ECG no beat was overlooked: the heart did wait, and some would count that.
+            # Pauses recur, so after one, a long interval in noise is taken for another.
+            waited = pause_prone or (seen.real and seen.after_calm and follows_normal)
+            return Verdict(Label.MISSED, waited or lateness < BORDERLINE, waited and rise >= PAUSE)
 
         drop = math.log(min(before_ms, rhythm_ms) / rr_ms) / DROP.at(variability)
         trough = math.log(min(before_ms, after_ms) / rr_ms) / TROUGH.at(variability)
         earliness = max(drop, trough) / (SUSPECT if seen.suspect else 1.0)
-        rise = math.log(rr_ms / max(before_ms, rhythm_ms))
-        peak = min(rise, math.log(rr_ms / after_ms)) / PEAK.at(variability)
-        lateness = max(peak, rise / JUMP.at(variability))
-
-        pieces = abs(math.log((rr_ms + after_ms) / before_ms)) < WHOLE.at(variability)
-        split = max(rr_ms, after_ms) < before_ms and min(rr_ms, after_ms) < SLIVER * before_ms
-        resumes = len(next_ms) < 2 or next_ms[1] > SLIVER * before_ms
-        if pieces and split and resumes and not seen.real:
-            return Verdict(Label.EXTRA)
-        if lateness > 1:
-            # In a clean ECG no beat was overlooked: the heart did pause, and some would count that.
-            true_pause = seen.real and self._since_normal == 0
-            return Verdict(Label.MISSED, true_pause or lateness < BORDERLINE)
         label = Label.ECTOPIC if earliness > 1 else Label.NORMAL
         return Verdict(label, 1 / BORDERLINE < earliness < BORDERLINE)
 
@@ -143,6 +152,15 @@ class TimingRules:
         if len(self._changes) < MIN_CHANGES:
             return FIRST_VARIABILITY
         return sorted(self._changes)[int(VARIABILITY_QUANTILE * len(self._changes))]
+
+
+def _is_split(rr_ms: float, next_ms: Sequence[float], whole_ms: float, tolerance: float) -> bool:
+    """Tell whether this interval and the next are the two pieces of one."""
+    if not next_ms or abs(math.log((rr_ms + next_ms[0]) / whole_ms)) > tolerance:
+        return False
+    shorter_ms, longer_ms = sorted((rr_ms, next_ms[0]))
+    rhythm_resumes = len(next_ms) < 2 or next_ms[1] > SLIVER * whole_ms
+    return shorter_ms < SLIVER * whole_ms and longer_ms < whole_ms and rhythm_resumes
 
 
 def _is_steady(rr_ms: Sequence[float]) -> bool:

@@ -6,7 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from hrv.arrays import Floats, as_intervals, require_count, require_positive, require_variation
+from hrv.arrays import (
+    Flags,
+    Floats,
+    as_intervals,
+    require_count,
+    require_positive,
+    require_variation,
+)
 from hrv.errors import InputError
 from hrv.jit import kernel
 
@@ -34,13 +41,7 @@ def sample_entropy(rr: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     InputError
         If no templates match, as the entropy then has no value.
     """
-    shorter, longer = _matches(rr, m, r)
-    # The last template has no continuation: take out its matches, and the others' with it.
-    shorter_pairs = int(shorter.sum() - 2 * shorter[-1])
-    longer_pairs = int(longer.sum())
-    if longer_pairs == 0:
-        raise InputError(f"no two runs of {m + 1} intervals match within {r:g} SD")
-    return math.log(shorter_pairs / longer_pairs)
+    return Matches(rr, m, r).sample_entropy()
 
 
 def approximate_entropy(rr: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -51,22 +52,48 @@ def approximate_entropy(rr: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     This is Pincus's mean of logarithms, with each template matching itself. Saini, Luthra and
     Rawal print a logarithm of means, which is not followed.
     """
-    shorter, longer = _matches(rr, m, r)
-    phi_shorter, phi_longer = (np.log((c + 1) / len(c)).mean() for c in (shorter, longer[:-1]))
-    return float(phi_shorter - phi_longer)
+    return Matches(rr, m, r).approximate_entropy()
 
 
-def _matches(rr: ArrayLike, m: int, r: float) -> tuple[Counts, Counts]:
-    """Count, for each of the N - m + 1 templates, the others that match at m and at m + 1."""
-    m = require_count(m, "m", at_least=1)
-    rr_ms = as_intervals(rr, at_least=m + 2)
-    require_variation(rr_ms)
-    tolerance_ms = require_positive(r, "r") * float(rr_ms.std())
-    templates = sliding_window_view(np.append(rr_ms, np.nan), m + 1)
-    order = np.argsort(templates[:, 0])
-    counts = np.empty((2, len(order)), np.int64)
-    counts[:, order] = _count_sorted(np.ascontiguousarray(templates[order].T), tolerance_ms)
-    return counts[0], counts[1]
+class Matches:
+    """For each template, how many others match it at length `m` and at `m + 1`.
+
+    `adjacent` says, for each interval but the last, whether the next one followed it directly.
+    No template spans a place where it did not.
+    """
+
+    def __init__(self, rr: ArrayLike, m: int, r: float, adjacent: Flags | None = None) -> None:
+        m = require_count(m, "m", at_least=1)
+        rr_ms = as_intervals(rr, at_least=m + 2)
+        require_variation(rr_ms)
+        self._tolerance_ms = require_positive(r, "r") * float(rr_ms.std())
+        self._no_match = f"no two runs of {m + 1} intervals match within {r:g} SD"
+        links = np.append(np.ones(len(rr_ms) - 1, bool) if adjacent is None else adjacent, False)
+        linked = sliding_window_view(links, m)
+        starts = np.flatnonzero(linked[:, :-1].all(axis=1))
+        starts = starts[np.argsort(rr_ms[starts])]
+        # The last template before a break or the end has no continuation, and NaN matches nothing.
+        self._continued = linked[starts, -1]
+        self._elements = rr_ms.take(starts + np.arange(m + 1)[:, None], mode="clip")
+        self._elements[m, ~self._continued] = np.nan
+        self._shorter, self._longer = _count_sorted(self._elements, self._tolerance_ms)
+
+    def sample_entropy(self) -> float:
+        """Return SampEn, which counts only the templates that have a continuation."""
+        if not self._longer.any():
+            raise InputError(self._no_match)
+        last = ~self._continued
+        among_last = _count_sorted(
+            np.ascontiguousarray(self._elements[:, last]), self._tolerance_ms
+        )
+        shorter = self._shorter.sum() - 2 * self._shorter[last].sum() + among_last[0].sum()
+        return math.log(shorter / self._longer.sum())
+
+    def approximate_entropy(self) -> float:
+        """Return ApEn, in which each template also matches itself."""
+        counts = self._shorter, self._longer[self._continued]
+        phi_shorter, phi_longer = (np.log((c + 1) / len(c)).mean() for c in counts)
+        return float(phi_shorter - phi_longer)
 
 
 @kernel

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import hrv
+from hrv.metrics.entropy import Matches
 from hrv.metrics.patterns import plateau_beats
 from hrv.metrics.surrogates import iaaft
 from hrv.metrics.time_domain import time_domain
@@ -57,6 +58,21 @@ def test_entropies_follow_their_definitions(rr, m, r):
         np.log((cdist(t, t, "chebyshev") <= tolerance).mean(1)).mean() for t in (shorter, longer)
     ]
     assert hrv.approximate_entropy(rr, m, r) == pytest.approx(phi[0] - phi[1], abs=1e-12)
+
+
+@pytest.mark.parametrize("m", [1, 2, 3])
+def test_no_template_spans_an_exclusion(m):
+    adjacent = np.random.default_rng(0).random(len(RR) - 1) > 0.2
+    pieces = np.split(RR, np.flatnonzero(~adjacent) + 1)
+    shorter, longer = (np.vstack([runs(p, n) for p in pieces if len(p) >= n]) for n in (m, m + 1))
+    tolerance = 0.3 * RR.std()
+    b, a = ((pdist(t, "chebyshev") <= tolerance).sum() for t in (longer[:, :m], longer))
+    phi = [
+        np.log((cdist(t, t, "chebyshev") <= tolerance).mean(1)).mean() for t in (shorter, longer)
+    ]
+    matches = Matches(RR, m, 0.3, adjacent)
+    assert matches.sample_entropy() == pytest.approx(-np.log(a / b))
+    assert matches.approximate_entropy() == pytest.approx(phi[0] - phi[1])
 
 
 def test_sample_entropy_of_white_noise_is_the_chance_of_a_match():

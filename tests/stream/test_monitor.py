@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hrv
+from hrv.metrics.entropy import Matches
 from stream import EcgChunk, Gap, Intervals
 from stream.groups import GROUPS, select_groups
 from stream.messages import to_json
@@ -40,8 +41,10 @@ def test_every_group_equals_its_function_on_the_intervals_that_were_published():
     message, window = last("sigma_d", 512)
     assert message["sigma_d_ms"] == pytest.approx(hrv.detrended_sd(window))
     message, window = last("entropy", 1000)
-    assert message["sampen"] == pytest.approx(hrv.sample_entropy(window))
-    assert message["apen"] == pytest.approx(hrv.approximate_entropy(window))
+    places = np.flatnonzero(normal & (ends_s <= message["t"]))[-1000:]
+    matches = Matches(window, 2, 0.2, np.diff(places) == 1)
+    assert message["sampen"] == pytest.approx(matches.sample_entropy())
+    assert message["apen"] == pytest.approx(matches.approximate_entropy())
     message, window = last("prm", 4000)
     assert message["prm2"] == hrv.pattern_repeatability(window, 2)
     assert message["prr21"] == pytest.approx(message["prm2"] / hrv.pattern_repeatability(window, 1))

@@ -1,0 +1,118 @@
+"""Floors on real recordings. They may only rise; docs/accuracy.md has the figures."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import hrv
+from benchmarks import pipeline, scoring
+from benchmarks.records import read_labels, read_lead, records_in
+from replay.interval_file import open_intervals
+from stream import EcgChunk
+from tests.messages import column, monitored, where
+from tests.signals import detect
+
+
+def totals(outcomes):
+    outcomes = list(outcomes)
+    return (
+        sum((outcome.detection for outcome in outcomes), scoring.Detection()),
+        sum((outcome.trust for outcome in outcomes), scoring.Trust()),
+        sum((outcome.confusion for outcome in outcomes), Counter()),
+    )
+
+
+def test_the_scorer_pairs_one_to_one():
+    found_s = np.array([0.98, 1.05, 2.2, 3.1])
+    assert list(scoring.partners(np.array([1.0, 2.0, 3.0]), found_s)) == [0, -1, 3]
+
+
+def test_mitdb(data):
+    beats, windows, labels = totals(map(pipeline.from_ecg, records_in(data / "mitdb")))
+    assert beats.found + beats.missed == 109_494
+    assert beats.sensitivity_pct >= 99.9
+    assert beats.predictivity_pct >= 99.95
+    assert windows.right_pct >= 94
+    assert windows.coverage_pct >= 92
+    assert windows.fibrillating_but_good == 0 < windows.fibrillating
+    assert pipeline.excluded_pct(labels, "ventricular") >= 99
+    assert pipeline.excluded_pct(labels, "sinus") <= 4
+
+
+def test_mitdb_at_a_chest_straps_rate(data):
+    outcomes = (pipeline.from_ecg(record, 130) for record in records_in(data / "mitdb"))
+    beats, windows, _ = totals(outcomes)
+    assert beats.f1_pct >= 99.93
+    assert windows.right_pct >= 93
+    assert windows.coverage_pct >= 91
+
+
+def test_noise_stress(data):
+    beats, windows, _ = totals(map(pipeline.from_ecg, records_in(data / "nstdb")))
+    assert beats.f1_pct >= 95.5
+    assert windows.good >= 15
+    assert windows.right_pct >= 95
+
+
+@pytest.mark.parametrize(
+    ("database", "f1_pct"), [("cpsc2021", 99.2), ("qtdb", 99.95), ("nsrdb_signals", 99.9)]
+)
+def test_other_databases(data, database, f1_pct):
+    beats, windows, _ = totals(map(pipeline.from_ecg, records_in(data / database)))
+    assert beats.f1_pct >= f1_pct
+    assert windows.right_pct >= 93
+    assert windows.fibrillating_but_good == 0
+
+
+def test_a_record_that_was_never_seen_with_its_ecg_on_the_second_channel(data):
+    record = data / "fantasia" / "f1o08m"
+    lead = read_lead(record, 1)
+    assert scoring.score_beats(read_labels(record), detect(lead.samples)).f1_pct >= 99.8
+
+
+@pytest.mark.parametrize("name", ["105", "203"])
+def test_hard_beats_are_still_reported_in_time(data, name):
+    delays_s = pipeline.delays_s(read_lead(data / "mitdb" / name))
+    assert np.median(delays_s) <= 0.25
+    assert np.percentile(delays_s, 99) <= 1
+
+
+@pytest.mark.parametrize("channel", [0, 1])
+@pytest.mark.parametrize("name", ["em", "ma", "bw"])
+def test_pure_noise_is_no_signal_and_never_good(data, name, channel):
+    lead = read_lead(data / "nstdb" / name, channel)
+    messages = monitored([EcgChunk(lead.samples, lead.rate_hz)], ["time", "sigma_d"])
+    windows = where(messages, group="time")
+    assert where(messages, type="status")[1]["state"] == "no_signal"
+    assert not where(messages, quality="good")
+    assert len(where(windows, quality="withheld")) > 0.95 * len(windows)
+
+
+def test_the_variability_of_young_hearts_survives(data):
+    young = [record for record in records_in(data / "fantasia", "ecg") if "y" in record.name]
+    assert len(young) == 20
+    *_, labels = totals(pipeline.from_timing(r, read_labels(r, "ecg", None)) for r in young)
+    assert pipeline.excluded_pct(labels, "sinus") < 0.3
+
+
+def test_fibrillation_is_never_good_from_timing_alone(data):
+    records = records_in(data / "afdb", "qrs")
+    _, windows, labels = totals(pipeline.from_timing(r, read_labels(r, "qrs")) for r in records)
+    assert windows.fibrillating_but_good == 0 < windows.fibrillating
+    assert pipeline.excluded_pct(labels, "fibrillation") > 98
+
+
+@pytest.mark.parametrize("number", [201, 202, 203, 204])
+def test_ectopy_does_not_inflate_sigma_d_in_heart_failure(data, number):
+    recording = open_intervals(data / "chf" / f"chf{number}_rr_secs.txt", hrv.ADULT)
+    published = column(
+        where(monitored(recording.blocks, ["sigma_d"]), type="metrics"), "sigma_d_ms"
+    )
+    assert np.median([value for value in published if value is not None]) < 30
+
+
+def test_dvv_of_a_real_subject_is_near_the_papers(data):
+    labels = read_labels(data / "fantasia" / "f1y06", "ecg", None)
+    rr_ms = 1000 * np.diff(labels.t)[labels.sinus[1:] & labels.sinus[:-1]]
+    assert hrv.dvv(rr_ms[:1200]).min_variance == pytest.approx(0.279, abs=0.05)
