@@ -87,7 +87,7 @@ def percent(part: float, whole: float) -> float:
 
 
 def partners(true_s: Floats, found_s: Floats) -> NDArray[np.intp]:
-    """Return each true beat's detection, or -1. Partners are each other's nearest, so one to one."""
+    """Return each true beat's detection, or -1. Partners are each other's nearest."""
     if len(true_s) == 0 or len(found_s) == 0:
         return np.full(len(true_s), -1)
     nearest = _nearest(found_s, true_s)

@@ -16,6 +16,7 @@ class Morphology(NamedTuple):
     noise: float  # the background over the beat's size
     passed_over: float  # the largest wave since the last beat that was not taken, over its size
     jitter_ms: float  # estimated standard error of the beat's time
+    odds: float  # the judge's log odds that it is a beat, at the first look
 
 
 class Beat(NamedTuple):

@@ -16,8 +16,6 @@ class Profile:
         An interval outside these is never labelled normal.
     min_rate_hz
         The lowest sampling rate that still resolves the QRS complex.
-    lf_band_hz, hf_band_hz
-        Where the baroreflex and breathing move the heart rate.
     """
 
     name: str
@@ -25,15 +23,10 @@ class Profile:
     min_rr_ms: float
     max_rr_ms: float
     min_rate_hz: float
-    lf_band_hz: tuple[float, float]
-    hf_band_hz: tuple[float, float]
 
 
-# 25 to 240 bpm. Bands: Task Force, Circulation 93(5), 1996.
-ADULT = Profile("adult", 1.0, 250.0, 2400.0, 100.0, (0.04, 0.15), (0.15, 0.4))
-# 50 to 300 bpm. HF reaches up to a newborn's fastest breathing, 120 a minute.
-NEONATE = Profile("neonate", 1.5, 200.0, 1200.0, 125.0, (0.04, 0.2), (0.2, 2.0))
-# 150 to 900 bpm, for rats and mice. HF holds their breathing, 45 to 300 a minute.
-RODENT = Profile("rodent", 4.0, 66.0, 400.0, 400.0, (0.2, 0.75), (0.75, 5.0))
+ADULT = Profile("adult", 1.0, 250.0, 2400.0, 100.0)  # 25 to 240 bpm
+NEONATE = Profile("neonate", 1.5, 200.0, 1200.0, 125.0)  # 50 to 300 bpm
+RODENT = Profile("rodent", 4.0, 66.0, 400.0, 400.0)  # 150 to 900 bpm: rats and mice
 
 PROFILES = {profile.name: profile for profile in (ADULT, NEONATE, RODENT)}

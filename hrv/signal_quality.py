@@ -1,6 +1,6 @@
 """Whether there is a heart in the signal, and if not, what is there instead.
 
-The beats decide: a signal is usable while they keep coming and resemble one another. The samples
+The beats decide: a signal is usable while they keep coming and leave no doubt. The samples
 mostly just explain, since an ECG with some hum or with clipped peaks can still be timed well. The
 exception is a signal that swings from rail to rail, whose edges are as alike as any beats.
 """
@@ -16,10 +16,12 @@ from hrv.detection.conditioning import MAINS_HZ, MAX_SAMPLE
 from hrv.jit import kernel
 
 SILENCE_S = 4.0  # longer than any pause that is worth waiting out
-UNCLEAR_S = 12.0  # so long with beats, but no run of clear ones, is noise
-CLEAR_RUN = 3  # clear beats in a row that show a heart
-CLEAR_LIKENESS = 0.85
-CLEAR_NOISE = 0.5
+UNCLEAR_S = 12.0  # so long with beats, but none that are clear, is noise
+# Beats are clear if the judge's log odds average this over the last few. Electrode motion can be as
+# regular and as self-similar as a heart, but never convinces it so well.
+CLEAR_BEATS = 4
+ODDS_TO_FIND = 8.0
+ODDS_TO_FOLLOW = 4.0
 
 EXPLAINED_S = 2.0
 FLAT_LEVELS = 4  # a flat line still flickers in its last bits
@@ -33,8 +35,9 @@ class SignalWatch:
 
     def __init__(self) -> None:
         self._last_beat_s = 0.0
-        self._last_clear_run_s = 0.0
-        self._run = 0
+        self._last_clear_s = 0.0
+        self._has_shown_heart = False
+        self._odds: deque[float] = deque(maxlen=CLEAR_BEATS)
         self._recent: deque[Floats] = deque()
         self._recent_samples = 0
         self._rate_hz = 0.0
@@ -50,16 +53,17 @@ class SignalWatch:
 
     def note_beat(self, beat: Beat) -> bool:
         """Take in a beat, and return whether it shows that there is a heart in the signal."""
-        if self.is_silent(beat.t):
-            self._run = 0
+        following = self._has_shown_heart and not self.is_lost(beat.t)
+        if beat.t - self._last_beat_s > UNCLEAR_S:
+            self._odds.clear()
         self._last_beat_s = beat.t
-        seen = beat.morphology
-        if seen is not None:
-            clear = seen.likeness >= CLEAR_LIKENESS and seen.noise <= CLEAR_NOISE
-            self._run = self._run + 1 if clear and not self._saturated else 0
-            if self._run < CLEAR_RUN:
+        if beat.morphology is not None:
+            self._odds.append(0.0 if self._saturated else beat.morphology.odds)
+            needed = ODDS_TO_FOLLOW if following else ODDS_TO_FIND
+            if sum(self._odds) / CLEAR_BEATS < needed or self._odds[-1] < ODDS_TO_FOLLOW:
+                self._has_shown_heart = following
                 return False
-        self._last_clear_run_s = beat.t
+        self._last_clear_s, self._has_shown_heart = beat.t, True
         return True
 
     def check_rails(self) -> None:
@@ -72,7 +76,7 @@ class SignalWatch:
 
     def is_lost(self, now_s: float) -> bool:
         """Tell whether the signal has gone too long without showing a heart."""
-        return self.is_silent(now_s) or now_s - self._last_clear_run_s > UNCLEAR_S
+        return self.is_silent(now_s) or now_s - self._last_clear_s > UNCLEAR_S
 
     def explain(self, now_s: float) -> str:
         """Name the likeliest cause of a lost signal."""

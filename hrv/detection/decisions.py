@@ -18,7 +18,7 @@ from hrv.detection.templates import USUAL, is_kin, learn
 from hrv.jit import Record, Records, kernel
 
 REFRACTORY = 0.2 * SECOND  # 300 bpm
-DEADLINE = 0.8 * SECOND  # the filters add up to 0.2 s
+DEADLINE = 0.78 * SECOND  # the filters add up to 0.2 s
 PLAINLY_BEAT = 4.0  # log odds: 98 %
 PLAINLY_NOT = -5.0  # 0.7 %
 MAX_WAITING = 16  # waves are at least 88 ms apart, so the deadline lets in fewer

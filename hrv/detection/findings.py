@@ -31,7 +31,7 @@ def as_beats(found: Records, tempo: float) -> list[Beat]:
 def describe(beat: Record, wave: Record, templates: Records, history: Record) -> None:
     """Describe a beat against the templates, before they learn from it."""
     usual = templates[USUAL].outline
-    beat.position, beat.likeness = wave.position, wave.likeness
+    beat.position, beat.likeness, beat.odds = wave.position, wave.likeness, wave.odds
     beat.usual_likeness = wave.usual_likeness.sum() / SCALES
     beat.p_likeness = correlation(usual[ATRIAL], wave.outline[ATRIAL])
     beat.relative_size = wave.size[MIDDLE] / history.calm_level[MIDDLE] if history.beats else 1.0

@@ -14,14 +14,14 @@ from hrv.arrays import Floats
 from hrv.jit import kernel
 from hrv.profiles import Profile
 
-WINDOW = 48
+WINDOW = 40
 MIN_INTERVALS = 16
 MAX_LAG = 6
 SHORT_QUANTILE = 0.1
 LIMIT_AT_1_S = 0.21
 LIMIT_EXPONENT = 2.2  # of the short intervals, in seconds
 LIMIT_PER_CORRELATION = 0.84
-LIMIT_RANGE = (0.04, 0.12)  # before the allowance for correlation
+LIMIT_RANGE = (0.03, 0.12)  # before the allowance for correlation
 # An ECG shows whether the atria are organised, which moves the limit.
 WITH_P_WAVES = 2.0
 WITHOUT_P_WAVES = 0.5

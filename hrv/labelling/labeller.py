@@ -30,7 +30,7 @@ class Labeller:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._shape = ShapeRules()
-        self._timing = TimingRules()
+        self._timing = TimingRules(profile)
         self._rhythm = IrregularityWatch(profile)
         self._pending: deque[_Pending] = deque()
         self._last: tuple[Beat, Label] | None = None

@@ -19,6 +19,7 @@ CALM = 0.3
 FAINT_SIZE = 0.75
 FAINT_LIKENESS = 0.5
 WELL_KNOWN = 0.95  # likeness
+CHANGEABLE_MISFIT = 0.015
 SECOND_SHAPE = 0.9
 SAME_P = 0.6
 OTHER_P = 0.5
@@ -48,6 +49,7 @@ class ShapeRules:
         self._noises: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._p_likenesses: deque[float] = deque(maxlen=MEMORY_BEATS)
         self._tails: deque[float] = deque(maxlen=MEMORY_BEATS)
+        self._last_was_unusual = False
         self._recent_p: float | None = None
 
     @property
@@ -84,6 +86,7 @@ class ShapeRules:
             self._p_likenesses.append(beat.p_likeness)
             self._tails.append(beat.tail)
             self._recent_p = median(self._p_likenesses)
+        self._last_was_unusual = not beat.usual and beat.p_likeness > SAME_P
         return seen
 
     def _origin(self, beat: Morphology, size: float) -> Label:
@@ -92,8 +95,10 @@ class ShapeRules:
         if beat.usual and self._is_ventricular_rhythm():
             return Label.ECTOPIC
         allowed = max(MISFIT_FLOOR, MISFIT_OF_RECENT * _lower_quartile(self._misfits))
-        # The sinus beat may have a second shape, in another posture or with a passing block.
-        second_shape = beat.likeness > SECOND_SHAPE and beat.p_likeness > SAME_P
+        # The sinus beat may take a second shape, in another posture or with a passing block. A
+        # fusion beat also follows a P wave, but it comes singly, among beats that fit closely.
+        changeable = self._last_was_unusual or median(self._misfits) > CHANGEABLE_MISFIT
+        second_shape = changeable and beat.likeness > SECOND_SHAPE and beat.p_likeness > SAME_P
         fits = 1 - beat.usual_likeness < min(allowed, MISFIT_CEILING) or second_shape
         if fits and SIZE_RANGE[0] < size < SIZE_RANGE[1]:
             return Label.NORMAL

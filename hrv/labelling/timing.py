@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from hrv.labelling.labels import Label
 from hrv.labelling.shape import Sighting
+from hrv.profiles import Profile
 
 
 class Threshold(NamedTuple):
@@ -30,7 +31,7 @@ class Threshold(NamedTuple):
 
 
 # Breathing makes round troughs and sharp peaks; a premature beat makes a sharp trough.
-TROUGH = Threshold(2.8, 0.075, 0.3)  # below both neighbours
+TROUGH = Threshold(2.8, 0.075, 0.25)  # below both neighbours
 DROP = Threshold(5.0, 0.18, 0.45)  # below the rhythm, with no need of a rebound
 PEAK = Threshold(7.0, 0.2, 0.5)  # above the rhythm and the next interval
 JUMP = Threshold(10.0, 0.3, 0.62)  # above the rhythm, whatever follows
@@ -45,6 +46,7 @@ PUNCTUAL = 0.8  # of the rhythm
 VARIABILITY_BEATS = 48
 VARIABILITY_QUANTILE = 0.75
 FIRST_VARIABILITY = 0.06  # generous, until there are changes to learn from
+MAX_VARIABILITY_AT_1_S = 0.11  # it falls with the square of the interval, as vagal tone does
 MIN_CHANGES = 8
 RHYTHM_BEATS = 5
 NEW_RHYTHM_BEATS = 6  # so many steady intervals in a row are a new rate, not a run of ectopy
@@ -70,7 +72,8 @@ class Verdict(NamedTuple):
 class TimingRules:
     """Judges each interval, given the next few."""
 
-    def __init__(self) -> None:
+    def __init__(self, profile: Profile) -> None:
+        self._to_adult_s = profile.tempo / 1000
         self._normal_ms: deque[float] = deque(maxlen=RHYTHM_BEATS)
         self._latest_ms: deque[float] = deque(maxlen=NEW_RHYTHM_BEATS)
         self._changes: deque[float] = deque(maxlen=VARIABILITY_BEATS)
@@ -97,7 +100,9 @@ class TimingRules:
             own = self._own_verdict(
                 rr_ms, next_ms, seen, max(variability, _smooth_swing(nearby_ms))
             )
-        self._since_pause = 0 if own.pause and seen.real and seen.after_calm else self._since_pause + 1
+        self._since_pause = (
+            0 if own.pause and seen.real and seen.after_calm else self._since_pause + 1
+        )
 
         spoilt, self._spoilt = self._spoilt, own if own.spoils_next else None
         if spoilt is None or (spoilt.label == Label.NORMAL and own.label != Label.NORMAL):
@@ -151,7 +156,9 @@ class TimingRules:
     def _variability(self) -> float:
         if len(self._changes) < MIN_CHANGES:
             return FIRST_VARIABILITY
-        return sorted(self._changes)[int(VARIABILITY_QUANTILE * len(self._changes))]
+        learnt = sorted(self._changes)[int(VARIABILITY_QUANTILE * len(self._changes))]
+        rr_s = max(self._normal_ms or self._latest_ms) * self._to_adult_s
+        return min(learnt, MAX_VARIABILITY_AT_1_S * rr_s**2)
 
 
 def _is_split(rr_ms: float, next_ms: Sequence[float], whole_ms: float, tolerance: float) -> bool:

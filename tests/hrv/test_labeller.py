@@ -103,7 +103,7 @@ def test_irregularity_follows_its_definition():
     lags = range(1, 7)
     change = min(np.quantile(abs(log_rr[k:] - log_rr[:-k]), 0.5, method="higher") for k in lags)
     correlation = np.linalg.norm([centred[k:] @ centred[:-k] / (centred @ centred) for k in lags])
-    limit = np.clip(0.21 * np.exp(short) ** 2.2, 0.04, 0.12) * np.exp(0.84 * correlation)
+    limit = np.clip(0.21 * np.exp(short) ** 2.2, 0.03, 0.12) * np.exp(0.84 * correlation)
     assert irregularity(log_rr) == pytest.approx(change / limit)
 
 

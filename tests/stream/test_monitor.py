@@ -1,3 +1,4 @@
+import gc
 import json
 import tracemalloc
 
@@ -290,6 +291,7 @@ def test_memory_stays_fixed():
     def held_after_a_round():
         for event in ecg_events(ECG, flicker):
             monitor.feed(event)
+        gc.collect()  # also empties the free lists of the interpreter
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()

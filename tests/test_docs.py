@@ -1,0 +1,23 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from stream.groups import GROUPS
+
+DOCS = Path(__file__).parent.parent / "docs"
+EXAMPLES = re.findall(r"```python\n(.*?)```", (DOCS / "library.md").read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_the_librarys_examples_run(example):
+    result = subprocess.run([sys.executable, "-c", example], capture_output=True, check=False)
+    assert (result.returncode, result.stderr) == (0, b"")
+    assert len(result.stdout) > 20
+
+
+def test_every_published_value_is_explained():
+    page = (DOCS / "metrics.md").read_text("utf-8")
+    assert [f.key for group in GROUPS for f in group.fields if f"`{f.key}`" not in page] == []
