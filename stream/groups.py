@@ -18,6 +18,7 @@ from stream.caveats import (
     coarse_clock,
     hangs_on_borderline,
     holds_pauses,
+    shaped_by_jitter,
     swamped_by_jitter,
 )
 from stream.windows import Beats, Seconds, Window
@@ -135,7 +136,7 @@ GROUPS = (
         fields=(Field("sampen", "SampEn", decimals=2), Field("apen", "ApEn", decimals=2)),
         compute=_entropy,
         parameters={"m": 2, "r_sd": 0.2},
-        caveats=(swamped_by_jitter,),
+        caveats=(shaped_by_jitter,),
     ),
     Group(
         "prm",
@@ -165,7 +166,7 @@ GROUPS = (
         ),
         compute=_dvv,
         parameters={"m": 5, "span_sd": 5.0, "points": 125, "surrogates": 25, "seed": 0},
-        caveats=(swamped_by_jitter,),
+        caveats=(shaped_by_jitter,),
         degraded_above_pct=5.0,
         slow=True,
     ),

@@ -98,10 +98,9 @@ class Monitor:
         self._send_jobs(self._schedule.advance(self._now_s))
         return self._collect()
 
-    def end(self, reason: str) -> list[Output]:
+    def end(self, reason: str) -> Message:
         """Return the closing status."""
-        self._set_state(State.ENDED, reason, self._now_s)
-        return self._collect()
+        return self._status(State.ENDED, reason, self._now_s)
 
     def count_dropped_job(self) -> None:
         """Note that a slow group's job went stale before it could run."""
@@ -133,7 +132,9 @@ class Monitor:
         rr_ms = as_vector(event.rr_ms, "intervals").tolist()
         self._close_ecg()
         self._schedule.resolution_ms = event.resolution_ms
-        labels = event.labels or [Label.NORMAL] * len(rr_ms)
+        labels = [Label.NORMAL] * len(rr_ms) if event.labels is None else list(event.labels)
+        if len(labels) != len(rr_ms) or not set(labels) <= set(Label):
+            raise InputError(f"labels must be one of {', '.join(Label)} for each interval")
         for interval_ms, label in zip(rr_ms, map(Label, labels), strict=True):
             duration_s = _checked_duration_s(interval_ms / 1000, "an interval")
             if self._last_beat_s != self._now_s:
@@ -187,8 +188,10 @@ class Monitor:
 
     def _set_state(self, state: State, reason: str | None, t: float) -> None:
         self._state = state
-        values = {"state": state.value, "reason": reason, **self._counters}
-        self._outputs.append(body("status", t, values))
+        self._outputs.append(self._status(state, reason, t))
+
+    def _status(self, state: State, reason: str | None, t: float) -> Message:
+        return body("status", t, {"state": state.value, "reason": reason, **self._counters})
 
     def _send_intervals(self, intervals: Iterable[Interval]) -> None:
         for interval in intervals:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hrv.errors import InputError
 from hrv.labelling.labels import Label
+from stream.caveats import implausible_rhythm
 from stream.groups import Group
 from stream.messages import Message, Quality, body
 from stream.windows import Window
@@ -75,7 +76,9 @@ class Job(NamedTuple):
 
     def _doubts(self, excluded_pct: float) -> list[str]:
         group, window = self.group, self.window
-        doubts = [caveat(window, group.parameters) for caveat in group.caveats]
+        doubts = [
+            caveat(window, group.parameters) for caveat in (implausible_rhythm, *group.caveats)
+        ]
         if excluded_pct > group.degraded_above_pct:
             doubts.insert(0, _exclusions(window, excluded_pct))
         elif window.ends_irregular or _share_pct(window, Label.IRREGULAR) > IRREGULAR_ABOVE_PCT:

@@ -1,7 +1,6 @@
 """Drive a monitor from an async source, with the slow groups off the event loop."""
 
 import asyncio
-import contextlib
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from enum import Enum, auto
@@ -9,10 +8,11 @@ from enum import Enum, auto
 from hrv.errors import HrvError
 from hrv.profiles import ADULT, Profile
 from stream.groups import Group, select_groups
+from stream.liveness import with_outages
 from stream.messages import Message, Postmark
 from stream.monitor import Monitor, Output
 from stream.quality import Job
-from stream.source import Source
+from stream.source import Source, opened
 from stream.warm_up import compile_kernels
 
 
@@ -70,10 +70,7 @@ class Runner:
                 await closing
 
     async def _consume(self, source: Source) -> None:
-        async with contextlib.AsyncExitStack() as stack:
-            events = aiter(source)
-            if close := getattr(events, "aclose", None):
-                stack.push_async_callback(close)
+        async with opened(with_outages(source) if self._pace is Pace.LIVE else source) as events:
             async for event in events:
                 await self._dispatch(self._monitor.feed(event))
                 if self._pace is Pace.MAX:
@@ -81,9 +78,11 @@ class Runner:
                 await asyncio.sleep(0)  # a source that never waits must not starve the others
 
     async def _close(self, reason: str) -> None:
-        await self._dispatch(self._monitor.finish())
-        await asyncio.gather(*self._workers.values())
-        await self._dispatch(self._monitor.end(reason))
+        try:
+            await self._dispatch(self._monitor.finish())
+            await asyncio.gather(*self._workers.values())
+        finally:
+            self._send(self._postmark(self._monitor.end(reason)))
 
     async def _dispatch(self, outputs: Sequence[Output]) -> None:
         # An output leaves the outbox only once it is handled, so a cancellation loses none.

@@ -3,7 +3,8 @@
 Each value begins where the one before it ended, so a source never states a time.
 """
 
-from collections.abc import AsyncIterable, Sequence
+import contextlib
+from collections.abc import AsyncIterable, AsyncIterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import TypeAlias
@@ -67,3 +68,14 @@ class StateChange:
 
 Event: TypeAlias = EcgChunk | Intervals | Gap | StateChange
 Source: TypeAlias = AsyncIterable[Event]
+
+
+@contextlib.asynccontextmanager
+async def opened(source: Source) -> AsyncIterator[AsyncIterator[Event]]:
+    """Iterate over a source, and have it clean up at once when the reader leaves."""
+    events = aiter(source)
+    try:
+        yield events
+    finally:
+        if close := getattr(events, "aclose", None):
+            await close()

@@ -42,6 +42,7 @@ class Window(NamedTuple):
     rr_ms: Floats
     seconds: dict[Label, float]
     fill: float
+    profile: Profile
     resolution_ms: float
 
     @property
@@ -71,7 +72,7 @@ class Seconds:
         start_s = max(end_s - self.length_s, 0.0)
         intervals, rr_ms, seconds = _survey(ring, start_s, end_s, profile.max_rr_ms)
         fill = min(end_s / self.length_s, 1.0)
-        return Window(end_s, intervals, rr_ms, _by_label(seconds), fill, resolution_ms)
+        return Window(end_s, intervals, rr_ms, _by_label(seconds), fill, profile, resolution_ms)
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +91,7 @@ class Beats:
         start_s = _reach_back(ring, self.count, end_s)
         intervals, rr_ms, seconds = _survey(ring, start_s, end_s, profile.max_rr_ms)
         fill = max(len(rr_ms) / self.count, len(intervals) / self.capacity(profile))
-        return Window(end_s, intervals, rr_ms, _by_label(seconds), fill, resolution_ms)
+        return Window(end_s, intervals, rr_ms, _by_label(seconds), fill, profile, resolution_ms)
 
 
 def _by_label(seconds: Floats) -> dict[Label, float]:

@@ -11,7 +11,7 @@ def monitored(events, groups=None, profile=hrv.ADULT):
     outputs = monitor.start({})
     for event in events:
         outputs += monitor.feed(event)
-    outputs += monitor.finish() + monitor.end("done")
+    outputs += [*monitor.finish(), monitor.end("done")]
     return [output.run() if isinstance(output, Job) else output for output in outputs]
 
 

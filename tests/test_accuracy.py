@@ -33,8 +33,8 @@ def test_mitdb(data):
     assert beats.found + beats.missed == 109_494
     assert beats.sensitivity_pct >= 99.9
     assert beats.predictivity_pct >= 99.95
-    assert windows.right_pct >= 93.5
-    assert windows.coverage_pct >= 91.5
+    assert windows.right_pct >= 94
+    assert windows.coverage_pct >= 91
     assert windows.fibrillating_but_good == 0 < windows.fibrillating
     assert pipeline.excluded_pct(labels, "ventricular") >= 92
     assert pipeline.excluded_pct(labels, "sinus") <= 4
@@ -44,8 +44,8 @@ def test_mitdb_at_a_chest_straps_rate(data):
     outcomes = (pipeline.from_ecg(record, 130) for record in records_in(data / "mitdb"))
     beats, windows, _ = totals(outcomes)
     assert beats.f1_pct >= 99.93
-    assert windows.right_pct >= 93
-    assert windows.coverage_pct >= 91
+    assert windows.right_pct >= 94
+    assert windows.coverage_pct >= 90
 
 
 def test_noise_stress(data):

@@ -64,7 +64,7 @@ class Sink(ABC):
         Raises
         ------
         SinkError
-            If any message was not delivered.
+            If any message was not delivered, also when the wait is cancelled.
         """
         try:
             while self._queue:
@@ -72,6 +72,9 @@ class Sink(ABC):
                     await self._next_progress()
         except TimeoutError:
             pass
+        except asyncio.CancelledError:
+            if not self._queue:
+                raise
         if lost := len(self._queue) + self._overflowed:
             raise SinkError(f"{lost} messages never reached {self.name}")
 

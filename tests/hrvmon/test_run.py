@@ -124,10 +124,11 @@ def test_a_closed_pipe_ends_cleanly(output):
 def test_a_reader_that_stalls_holds_up_no_other_sink_nor_the_exit(tmp_path):
     path = tmp_path / "out.jsonl"
     command = [*HRVMON, "run", "sim", "--speed", "2000", "--metrics", "time", "--jsonl", path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         wait_until(lambda: path.exists() and '"t":6000.0' in path.read_text())
         process.terminate()
-        assert process.wait(PATIENCE_S) == 0
+        assert process.wait(PATIENCE_S) == 1
+        assert b"messages never reached standard output" in process.stderr.read()
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")

@@ -227,6 +227,40 @@ def test_irregular_rhythm_is_never_good():
     assert "irregular rhythm" in where(messages, group="sigma_d")[-1]["reason"]
 
 
+def jittery(count, mean_ms, sd_ms):
+    return np.random.default_rng(0).normal(mean_ms, sd_ms, count)
+
+
+@pytest.mark.parametrize(
+    "rr_ms",
+    [
+        jittery(900, 800, 8) * np.resize([1, 0.84, 1.16], 900),  # mild trigeminy from the start
+        jittery(900, 800, 8) * np.resize([1, 1, 0.84, 1.16], 900),
+        jittery(900, 900, 110),  # slow fibrillation
+        jittery(700, 800, 10) * np.repeat([1, 2, 1], [520, 30, 150]),  # every other beat lost
+        jittery(700, 800, 10) * np.repeat([1, 0.5, 1], [450, 100, 150]),
+    ],
+)
+def test_a_rhythm_that_fools_the_labels_is_still_not_good(rr_ms):
+    messages = monitored([Intervals(rr_ms)], QUICK)
+    for group in QUICK:
+        assert where(messages, group=group)[-1]["quality"] in ("degraded", "withheld")
+
+
+def test_a_coarse_clock_on_a_steady_heart_is_not_good():
+    beats_ms = np.cumsum(700 + 4 * np.sin(np.arange(1500) * 0.7))
+    coarse = Intervals(np.diff(np.round(beats_ms / 7.8125)) * 7.8125, resolution_ms=7.8125)
+    messages = monitored([coarse], ["time", "entropy"])
+    for group in ("time", "entropy"):
+        assert "the source's clock blurs" in where(messages, group=group)[-1]["reason"]
+
+
+def test_the_entropy_of_mere_timing_error_is_not_good():
+    ecg, _ = synthetic_ecg(960, resp_ms=0, lf_ms=0, drift_ms=0, noise_mv=0.02)
+    last = where(monitored(ecg_events(ecg), ["entropy"]), group="entropy")[-1]
+    assert (last["quality"], last["reason"][:11]) == ("degraded", "noise blurs")
+
+
 def test_a_true_pause_is_left_out_and_said_to_matter():
     wiped = ECG.copy()
     at = round(BEATS[300].t * 250)
@@ -269,7 +303,10 @@ def test_a_change_of_rate_is_a_gap_and_keeps_the_clock():
     assert where(messages, type="beat")[-1]["t"] == pytest.approx(20 + beats[-1].t, abs=0.005)
 
 
-@pytest.mark.parametrize("event", [Intervals([0]), Intervals([np.nan]), Gap(-1), Gap(1e12), "ecg"])
+@pytest.mark.parametrize(
+    "event",
+    [Intervals([800], labels=[]), Intervals([0]), Intervals([np.nan]), Gap(-1), Gap(1e12), "ecg"],
+)
 def test_an_impossible_value_is_refused(event):
     with pytest.raises(hrv.InputError):
         monitored([event])

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import hrv
 import stream
 from replay.pacing import play
+from stream import liveness
 from stream.groups import GROUPS
 from stream.monitor import Monitor
 from stream.runner import Pace, Runner
@@ -110,15 +111,44 @@ async def test_live_beats_flow_while_a_slow_group_computes_and_stale_jobs_are_dr
         assert released.wait(60)
         return [float(len(window.rr_ms))] * 4
 
-    async def source():
-        for rr_ms in RR:
-            yield stream.Intervals([rr_ms])
-        assert len(where(messages, type="beat")) == len(RR) + 1
-        released.set()
+    def send(message):
+        messages.append(message)
+        if len(where(messages, type="beat")) > len(RR):
+            released.set()
 
     slow = dataclasses.replace(DVV, hop_s=10.0, min_beats=1, compute=stuck)
-    await run(source(), [slow], Pace.LIVE, messages.append)
+    await run(source_of(*(stream.Intervals([rr]) for rr in RR)), [slow], Pace.LIVE, send)
     sent_s = column(where(messages, group="dvv"), "t")
     assert sent_s == sorted(sent_s)
     assert sent_s[-1] == 170
     assert messages[-1]["dropped_jobs"] == 18 - len(sent_s) >= 15
+
+
+@pytest.mark.parametrize("pace", list(Pace))
+async def test_a_fault_in_a_slow_group_still_ends_the_status(pace):
+    faulty = dataclasses.replace(DVV, hop_s=10.0, min_beats=1, compute=lambda *_, **__: 1 / 0)
+    messages = []
+    with pytest.raises(ZeroDivisionError):
+        await run(source_of(stream.Intervals(RR)), [faulty], pace, messages.append)
+    assert messages[-1]["state"] == "ended"
+
+
+async def test_a_live_source_that_stalls_goes_stale_and_its_outage_is_one_gap(monkeypatch):
+    monkeypatch.setattr(liveness, "SILENCE_S", 0.05)
+    monkeypatch.setattr(liveness, "GAP_STEP_S", 0.01)
+    stale, messages = asyncio.Event(), []
+
+    async def stalling():
+        yield stream.Intervals(RR[:50])
+        await stale.wait()
+        yield stream.Gap(1000)
+        yield stream.Intervals(RR[:5])
+
+    async for message in stream.watch(stalling(), groups=["time"], live=True):
+        messages.append(message)
+        if message.get("quality") == "withheld":
+            stale.set()
+    states = column(where(messages, type="status"), "state")
+    assert states == ["connecting", "streaming", "no_signal", "streaming", "ended"]
+    (gap,) = where(messages, label="gap")
+    assert 50 < gap["rr_ms"] < 100_000
