@@ -54,7 +54,7 @@ async def _run(subjects: Sequence[Subject], groups: Sequence[Group], outputs: Ou
 
             broker = await stack.enter_async_context(embedded_broker())
             hint = f"Try: {_subscribe_command(broker)}"
-        if not outputs.quiet and outputs.jsonl != "-":
+        if not outputs.quiet and outputs.jsonl != "-" and sys.stdout is not None:
             shared.append(_console_sink(names, hint))
         if hint and not any(isinstance(sink, ConsoleSink) for sink in shared):
             logger.log(logging.WARNING if outputs.quiet else logging.INFO, "%s", hint)
@@ -84,8 +84,10 @@ def _jsonl_sink(target: str, stack: contextlib.AsyncExitStack) -> Sink:
     except OSError as error:
         raise SinkError(f"cannot write to {target}: {error.strerror}") from None
     if path.is_file() and file.tell() > 0:
-        logger.info("%s exists; appending to it", target)
         with path.open("rb") as earlier:
+            if earlier.read(1) != b"{":
+                raise SinkError(f"{target} exists and is not JSON Lines; choose another name")
+            logger.info("%s exists; appending to it", target)
             earlier.seek(file.tell() - 1)
             if earlier.read(1) != b"\n":  # a killed run may have left half a line
                 file.write(b"\n")

@@ -1,5 +1,7 @@
 """From `[NAME=]SOURCE` on the command line to an opened subject."""
 
+import codecs
+import contextlib
 import itertools
 import logging
 import math
@@ -20,7 +22,7 @@ from replay.interval_file import open_intervals
 from replay.pacing import play
 from replay.recording import Recording
 from replay.synthetic import open_synthetic, parse_synthetic
-from replay.wfdb_header import find_record
+from replay.wfdb_header import RECORD_SUFFIXES, find_record
 from replay.wfdb_labels import open_labels
 from replay.wfdb_signal import open_signal
 from stream.messages import MAX_SUBJECT_LENGTH, check_subject, may_be_in_subject
@@ -29,6 +31,7 @@ from stream.runner import Pace
 logger = logging.getLogger(__name__)
 
 PHYSIONET = "physionet:"
+SNIFFED_BYTES = 4096
 
 
 class _Kind(Enum):
@@ -98,9 +101,22 @@ def _classify(source: str) -> tuple[_Kind, str]:
         return _Kind.RECORD, record.name
     if path.is_dir():
         raise ReplayError(f"{source} is a folder; name a record or a file in it")
-    if path.suffix.lower() in (".dat", ".mat", ".atr"):
+    if path.suffix and find_record(path.with_suffix("")) and _is_binary(path):
+        remedy = f"{path.with_suffix('')} --annotator {path.suffix[1:]}"
+        raise UsageError(f"{source} is a label file; to replay its beats, write {remedy}")
+    if path.suffix.lower() in RECORD_SUFFIXES and _is_binary(path):
         raise ReplayError(f"{source} cannot be read without its header, {path.stem}.hea")
     return _Kind.INTERVAL_FILE, path.stem
+
+
+def _is_binary(path: Path) -> bool:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        head = file.read(SNIFFED_BYTES)
+        return (
+            not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            and min(head, default=9) < 9
+        )
+    return False
 
 
 def _check_options(requests: Sequence[_Request], reading: Reading) -> None:
@@ -115,7 +131,8 @@ def _check_options(requests: Sequence[_Request], reading: Reading) -> None:
     if reading.annotator is not None:
         if reading.channel is not None:
             raise UsageError("--channel cannot apply with --annotator, which reads no signal")
-        if not reading.annotator.replace("_", "").isalnum():
+        extension = reading.annotator
+        if f".{extension}" in RECORD_SUFFIXES or not extension.replace("_", "").isalnum():
             raise UsageError("--annotator takes a label file's extension, such as atr")
 
 

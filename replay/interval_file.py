@@ -15,6 +15,11 @@ from stream.source import Intervals
 MAX_BYTES = 64 * 2**20  # about two months of beats
 EXPECTED = "a source file is a WFDB record, or a list with one interval on each line"
 COMMON_CLOCKS_HZ = (100, 125, 128, 200, 250, 256, 360, 500)
+TRACE_VALUES = 60_000
+TRACE_STRIDES = (1, 3)  # a fast recorder's noise hides the runs until it is thinned out
+TRACE_MIN_STEPS = 500
+TRACE_CORRELATION = 0.15
+TRACE_KURTOSIS = 7.0
 MAX_VALUE = 1e9
 ROUNDING_MS = 0.51  # files often hold whole milliseconds
 ENOUGH_VALUES = 12  # to tell a pattern from chance
@@ -27,6 +32,8 @@ def open_intervals(path: Path, profile: Profile) -> Recording:
         raise ReplayError(f"{path} holds no intervals")
     if len(numbers) >= ENOUGH_VALUES and (np.diff(numbers) > 0).all():
         raise ReplayError(f"{path} only ever rises, like beat times; {EXPECTED}")
+    if _looks_sampled(numbers):
+        raise ReplayError(f"{path} looks like a sampled ECG, not like intervals; {EXPECTED}")
     median = float(np.median(numbers))
     for unit, to_ms in (("s", 1000.0), ("ms", 1.0)):
         if profile.min_rr_ms <= median * to_ms <= profile.max_rr_ms:
@@ -37,6 +44,21 @@ def open_intervals(path: Path, profile: Profile) -> Recording:
         f"{path} holds no {profile.name} intervals in s or ms: its median is {median:g}. "
         "Averaged heart rates cannot be used; for another species set --profile"
     )
+
+
+def _looks_sampled(numbers: Floats) -> bool:
+    """Tell whether the numbers are a trace, whose ADC counts can pass for milliseconds.
+
+    An ECG's steps are rare and come in smooth runs, its complexes. Intervals also jump rarely, at
+    ectopic beats, but jump straight back; and where they move smoothly, they do so all the time.
+    """
+    for stride in TRACE_STRIDES:
+        steps = np.diff(numbers[:TRACE_VALUES:stride])
+        if len(steps) >= TRACE_MIN_STEPS and (power := steps @ steps) > 0:
+            kurtosis = len(steps) * np.sum(steps**4) / power**2
+            if steps[1:] @ steps[:-1] > TRACE_CORRELATION * power and kurtosis > TRACE_KURTOSIS:
+                return True
+    return False
 
 
 def _read_numbers(path: Path) -> list[float]:

@@ -9,6 +9,7 @@ from replay.errors import ReplayError
 
 Header: TypeAlias = Any  # a wfdb.Record or wfdb.MultiRecord without samples
 NULL_SEGMENT = "~"
+RECORD_SUFFIXES = (".hea", ".dat", ".mat")
 
 
 def beside(record: Path, extension: str) -> Path:
@@ -20,7 +21,8 @@ def find_record(path: Path) -> Path | None:
     """Return the record that `path` names, with or without an extension, if there is one."""
     if not path.name:
         return None
-    candidates = (path, path.with_suffix("")) if path.is_file() else (path,)
+    is_part = path.is_file() and path.suffix.lower() in RECORD_SUFFIXES
+    candidates = (path, path.with_suffix("")) if is_part else (path,)
     return next((record for record in candidates if beside(record, "hea").is_file()), None)
 
 
@@ -48,4 +50,5 @@ def wfdb_errors(what_failed: str) -> Iterator[None]:
     except OSError as error:
         raise ReplayError(f"cannot read {error.filename}: {error.strerror}") from None
     except Exception as error:
-        raise ReplayError(f"{what_failed} ({error})") from None
+        detail = f" ({error})" if isinstance(error, ValueError) else ""
+        raise ReplayError(what_failed + detail) from None

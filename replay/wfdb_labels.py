@@ -36,7 +36,7 @@ def open_labels(record: Path, annotator: str) -> Recording:
     marked = zip(marks.sample.tolist(), marks.symbol, strict=True)
     beats = {sample: BEAT_LABELS[symbol] for sample, symbol in marked if symbol in BEAT_LABELS}
     if len(beats) < 2:
-        raise ReplayError(f"{path} marks fewer than two beats")
+        raise ReplayError(f"{path} marks no beats; they may be in another label file, such as .qrs")
     return Recording(f"{len(beats)} beats from {path.name}", _blocks(beats, rate_hz), None, rate_hz)
 
 

@@ -12,10 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from stream.groups import GROUPS
+from stream.groups import Group as MetricGroup
 from stream.messages import Message, Quality
 from stream.sinks.base import Sink
 from stream.sinks.display import clock, readings, spoken
 from stream.source import State
+from stream.windows import Beats
 
 REFRESHES_PER_S = 4
 SPARKS = "▁▂▃▄▅▆▇█"
@@ -24,6 +26,8 @@ SPARKLINE_BEATS = 300  # enough for the widest terminal
 PULSE_BEATS = 5
 BAR_CELLS = 4
 FRAME_CELLS = 4
+SUBJECT_CELLS = 18
+OVERVIEW_FRAME_LINES = 5
 NAME_CELLS = 9
 QUALITY_CELLS = len("warming up 99% ") + BAR_CELLS + 2
 STYLES: dict[str, str] = {
@@ -50,6 +54,8 @@ class _Subject:
     reason: str | None = None
     intervals: deque[Message] = field(default_factory=lambda: deque(maxlen=SPARKLINE_BEATS))
     metrics: dict[str, Message] = field(default_factory=dict)
+    normal_count: int = 0
+    counted_at: dict[str, int] = field(default_factory=dict)  # at each group's last message
 
     def note(self, message: Message) -> None:
         self.t = max(self.t, message["t"])
@@ -60,8 +66,10 @@ class _Subject:
                 self.state, self.reason = message["state"], message["reason"]
             case "rr":
                 self.intervals.append(message)
+                self.normal_count += message["label"] == "normal"
             case "metrics":
                 self.metrics[message["group"]] = message
+                self.counted_at[message["group"]] = self.normal_count
 
     @property
     def title(self) -> str:
@@ -74,6 +82,14 @@ class _Subject:
         if self.state != State.STREAMING or not rr_ms:
             return "--"
         return f"{60_000 * len(rr_ms) / sum(rr_ms):.0f}"
+
+    def fill_pct(self, group: MetricGroup) -> float:
+        """Return how full a window is by now, which may be minutes after its last message."""
+        fill_pct: float = self.metrics[group.name]["fill_pct"]
+        if isinstance(group.window, Beats):
+            since = self.normal_count - self.counted_at.get(group.name, self.normal_count)
+            fill_pct += 100 * since / group.window.count
+        return min(fill_pct, 99)
 
     def condition(self) -> Text:
         words = f"{spoken(self.state)}: {self.reason}" if self.reason else spoken(self.state)
@@ -104,7 +120,11 @@ class ConsoleSink(Sink):
         """Return what the screen should show now."""
         subjects = list(self._subjects.values())
         width = self._console.width
-        view = _in_full(subjects[0], width) if len(subjects) == 1 else _overview(subjects)
+        view = (
+            _in_full(subjects[0], width)
+            if len(subjects) == 1
+            else _overview(subjects, self._console.height)
+        )
         return Group(view, Text(self._footer, "dim")) if self._footer else view
 
 
@@ -124,20 +144,25 @@ def _in_full(subject: _Subject, width: int) -> RenderableType:
     for group in GROUPS:
         if metrics := subject.metrics.get(group.name):
             values = _values(metrics, width - NAME_CELLS - QUALITY_CELLS)
-            groups.add_row(group.name, _quality(metrics), values)
+            groups.add_row(group.name, _quality(metrics, subject.fill_pct(group)), values)
 
     tachogram = _sparkline(list(subject.intervals), width)
     return Panel(Group(heading, tachogram, "", groups), title=Text(subject.title, "bold"))
 
 
-def _overview(subjects: Sequence[_Subject]) -> RenderableType:
-    table = Table(box=box.SIMPLE_HEAD, expand=True, pad_edge=False, show_edge=False)
-    for title in ("subject", "time", "bpm", "RMSSD ms", "σ_d ms"):
-        table.add_column(
-            title, no_wrap=True, justify="right" if title in ("time", "bpm") else "left"
-        )
+def _overview(subjects: Sequence[_Subject], height: int) -> RenderableType:
+    """Give each subject a line. If they do not all fit, those in trouble come first."""
+    room = max(height - OVERVIEW_FRAME_LINES, 1)
+    if len(subjects) > room:
+        subjects = sorted(subjects, key=lambda s: s.state in (State.STREAMING, State.ENDED))
+    table = Table(box=box.SIMPLE_HEAD, expand=True, pad_edge=False, show_edge=False, padding=0)
+    table.add_column("subject", no_wrap=True, max_width=SUBJECT_CELLS)
+    for title in ("time", "bpm"):
+        table.add_column(title, no_wrap=True, justify="right")
+    for title in ("RMSSD ms", "σ_d ms"):
+        table.add_column(f"  {title}", no_wrap=True, width=len("  999.9 degraded"))
     table.add_column("state", no_wrap=True, ratio=1)
-    for subject in subjects:
+    for subject in subjects[:room]:
         table.add_row(
             Text(subject.title, "bold"),
             clock(subject.t),
@@ -146,7 +171,8 @@ def _overview(subjects: Sequence[_Subject]) -> RenderableType:
             _one_value(subject.metrics.get("sigma_d"), "sigma_d_ms"),
             subject.condition(),
         )
-    return table
+    hidden = len(subjects) - room
+    return Group(table, Text(f"and {hidden} more", "dim")) if hidden > 0 else table
 
 
 def _one_value(metrics: Message | None, key: str) -> Text:
@@ -154,14 +180,14 @@ def _one_value(metrics: Message | None, key: str) -> Text:
         return Text()
     figure = "--" if metrics[key] is None else f"{metrics[key]:.1f}"
     quality = metrics["quality"]
-    return Text.assemble(f"{figure:>5} ", (quality.removesuffix("_up"), STYLES[quality]))
+    return Text.assemble(f"{figure:>7} ", (quality.removesuffix("_up"), STYLES[quality]))
 
 
-def _quality(metrics: Message) -> Text:
+def _quality(metrics: Message, fill_pct: float) -> Text:
     words = spoken(metrics["quality"])
     if metrics["quality"] == Quality.WARMING_UP:
-        filled = int(BAR_CELLS * metrics["fill_pct"] / 100)
-        words += f" {int(metrics['fill_pct']):2}% {'█' * filled}{'░' * (BAR_CELLS - filled)}"
+        filled = int(BAR_CELLS * fill_pct / 100)
+        words += f" {int(fill_pct):2}% {'█' * filled}{'░' * (BAR_CELLS - filled)}"
     return Text(words, STYLES[metrics["quality"]])
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from tests.messages import column, where, without
 from tests.processes import HRVMON, PATIENCE_S, hrvmon, posix_only, replayed, running, wait_until
-from tests.records import write_record
+from tests.records import write_labels, write_record
 from tests.signals import synthetic_ecg, times
 
 
@@ -60,6 +60,10 @@ def test_an_existing_file_is_added_to_and_never_overwritten(tmp_path):
         (["breath"], 1, "no channel is named as an ECG (0 'RESP')"),
         (["cut"], 1, "cut.dat is truncated"),
         (["slow"], 1, "sampled at 100 to"),
+        (["cut.atr"], 2, "write cut --annotator atr"),
+        (["cut.txt"], 1, "cut.txt, line 2"),
+        (["cut", "--annotator", "dat"], 2, "--annotator takes"),
+        (["sim", "--jsonl", "cut.txt"], 1, "is not JSON Lines"),
         (["."], 1, "is a folder"),
         (["sim", "--jsonl", "nowhere/out"], 1, "cannot write to nowhere/out"),
         (["sim", "--speed", "0"], 2, "--speed takes"),
@@ -78,6 +82,8 @@ def test_an_expected_failure_is_one_line_with_its_cause(tmp_path, arguments, sta
     write_record(tmp_path, "slow", {"ECG": np.zeros(1000)}, rate_hz=25)
     write_record(tmp_path, "cut", {"ECG": np.zeros(1000)})
     (tmp_path / "cut.dat").write_bytes(bytes(1001))
+    write_labels(tmp_path / "cut", "atr", [100, 300], "NN")
+    (tmp_path / "cut.txt").write_text("800\nlost\n")
     result = hrvmon("run", *arguments, "--quiet", cwd=tmp_path)
     assert (result.returncode, result.stdout) == (status, "")
     (line,) = result.stderr.splitlines()

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import hrv
 from replay.errors import ReplayError
 from replay.interval_file import open_intervals
+from tests.signals import synthetic_ecg
 
 
 def read(path, data):
@@ -51,6 +52,13 @@ def test_anything_else_is_refused_with_its_cause(tmp_path, data, cause):
 def test_the_clock_behind_the_values_is_recognised(tmp_path, step_ms, resolution_ms):
     rr_ms = np.round(step_ms * (700 // step_ms + np.random.default_rng(0).integers(30, size=200)))
     assert read(tmp_path / "rr", "\n".join(map(str, rr_ms)).encode()).resolution_ms == resolution_ms
+
+
+@pytest.mark.parametrize("rate_hz", [128, 250, 1000])
+def test_an_ecg_in_adc_counts_is_not_taken_for_intervals(tmp_path, rate_hz):
+    counts = np.round(512 + 200 * synthetic_ecg(15, rate_hz=rate_hz, noise_mv=0.02)[0])
+    with pytest.raises(ReplayError, match="looks like a sampled ECG"):
+        read(tmp_path / "ecg.txt", "\n".join(map(str, counts)).encode())
 
 
 @given(st.binary(max_size=60) | st.text("0123456789.,e-\n#n", max_size=40).map(str.encode))

@@ -38,7 +38,15 @@ async def test_the_console_shows_values_quality_and_warm_up_within_80_by_24():
     messages = sent("bed [bold]1", Intervals(RR))[:-1]
     picture = await screen(messages, ["bed [bold]1"])
     rmssd_ms = [m["rmssd_ms"] for m in messages if "rmssd_ms" in m][-1]
-    for text in ("bed [bold]1", f"RMSSD {rmssd_ms:.1f} ms", "good", "warming up 67%", "××", "█"):
+    for text in (
+        "bed [bold]1",
+        f"RMSSD {rmssd_ms:.1f} ms",
+        "good",
+        "warming up 69%",
+        "warming up 58%",
+        "××",
+        "█",
+    ):
         assert text in picture
     assert len(picture.splitlines()) <= 24
 
@@ -56,6 +64,17 @@ async def test_several_subjects_get_a_line_each():
     assert ann.split()[-1] == "streaming"
     assert ann.count("good") == 2
     assert bob.count("withheld") == 2
+
+
+async def test_long_names_and_many_subjects_never_hide_one_in_trouble():
+    names = [f"patient_{number}_supine_before_the_tilt" for number in range(30)]
+    messages = [m for name in names for m in sent(name, Intervals(RR[:9]))[:-1]]
+    messages += sent(names[-1], Intervals(RR[:9]), Gap(9))[:-1]
+    lines = (await screen(messages, names)).splitlines()
+    assert lines[2].startswith("patient_29")
+    assert "no signal" in lines[2]
+    assert lines[3].split()[-1] == "streaming"
+    assert lines[-1] == "and 11 more"
 
 
 def test_plain_lines_thin_out_the_per_beat_group():
