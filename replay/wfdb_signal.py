@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from replay.channels import choose_channel
+from hrv.errors import InputError
 from replay.errors import ReplayError
 from replay.recording import Recording
 from replay.wfdb_header import NULL_SEGMENT, Header, is_segmented, read_header, wfdb_errors
+from stream.channels import choose_channel
 from stream.source import EcgChunk, Event, Gap
 
 BLOCK_FRAMES = 65_536  # a read costs wfdb several ms however short it is
@@ -54,7 +55,7 @@ def open_signal(record: Path, channel: str | None, duration_s: float) -> Recordi
     names = _channel_names(layout)
     try:
         index = choose_channel(names, channel)
-    except ReplayError as error:
+    except InputError as error:
         raise ReplayError(f"{record}: {error}") from None
     rate_hz = float(header.fs * layout.samps_per_frame[index])
 

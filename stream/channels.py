@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from replay.errors import ReplayError
+from hrv.errors import InputError
 
 _LEAD_II = re.compile(r"\b(ml ?)?ii\b|\bml2\b", re.IGNORECASE)
 _NAMED_ECG = re.compile(r"e[ck]g|electrocardio", re.IGNORECASE)
@@ -29,10 +29,10 @@ def choose_channel(names: Sequence[str], wanted: str | None) -> int:
                 return spelt.index(spelling(wanted))
         if wanted.isdecimal() and int(wanted) < len(names):
             return int(wanted)
-        raise ReplayError(f"there is no channel {wanted!r}; the channels are {listing}")
+        raise InputError(f"there is no channel {wanted!r}; the channels are {listing}")
     leads = [i for i, name in enumerate(names) if _NAMED_ECG.search(name) or _LEAD.fullmatch(name)]
     if leads:
         return next((i for i in leads if _LEAD_II.search(names[i])), leads[0])
     if len(names) == 1 and _UNNAMED.fullmatch(names[0]):
         return 0
-    raise ReplayError(f"no channel is named as an ECG ({listing}); choose one with --channel")
+    raise InputError(f"no channel is named as an ECG ({listing}); choose one with --channel")

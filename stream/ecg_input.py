@@ -12,6 +12,7 @@ from hrv.detection.detector import BeatDetector
 from hrv.profiles import Profile
 
 HOLE_MARGIN_S = 0.1  # a hole this near an adult's R peak may have moved it
+MAX_DRIFT = 0.03  # a rate that changes by more is another signal
 MAX_DELAY_S = 1.2  # the detector has reported every beat older than this
 
 
@@ -21,6 +22,7 @@ class EcgInput:
     def __init__(self, rate_hz: float, start_s: float, profile: Profile) -> None:
         self._detector = BeatDetector(rate_hz, profile)
         self.rate_hz = rate_hz
+        self._detector_rate_hz = rate_hz
         self._start_s = start_s
         self._received = 0
         self._margin_s = HOLE_MARGIN_S / profile.tempo
@@ -35,6 +37,14 @@ class EcgInput:
     def reported_s(self) -> float:
         """The time up to which every beat has been reported."""
         return self.now_s - MAX_DELAY_S
+
+    def follow_drift(self, rate_hz: float) -> bool:
+        """Go on at a slightly corrected rate. Return False if it is too far off to follow."""
+        if not abs(rate_hz / self._detector_rate_hz - 1) <= MAX_DRIFT:
+            return False
+        if rate_hz != self.rate_hz:
+            self._start_s, self.rate_hz = self.now_s - self._received / rate_hz, rate_hz
+        return True
 
     def samples_until(self, t: float) -> int:
         """Return how many more samples it takes to bring the clock to `t`, and at least one."""
@@ -74,4 +84,5 @@ class EcgInput:
         return self._start_s + sample / self.rate_hz
 
     def _on_signal_clock(self, beats: list[Beat]) -> list[Beat]:
-        return [beat._replace(t=self._start_s + beat.t) for beat in beats]
+        stretch = self._detector_rate_hz / self.rate_hz
+        return [beat._replace(t=self._start_s + beat.t * stretch) for beat in beats]

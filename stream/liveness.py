@@ -41,7 +41,10 @@ async def with_outages(source: Source) -> AsyncGenerator[Event, None]:
                 event = StateChange(State.NO_SIGNAL, "nothing is arriving from the source")
             if isinstance(event, EcgChunk | Intervals):
                 covered_s, in_outage = now_s, False
-            in_outage |= isinstance(event, StateChange)
+            if isinstance(event, StateChange):
+                in_outage = True
+                if covered_s is None and event.state != State.CONNECTING:
+                    covered_s = now_s
             if event is not None and not (in_outage and isinstance(event, Gap)):
                 yield event
         await pump

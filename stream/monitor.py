@@ -6,6 +6,7 @@ the same messages in the same order, however it was chunked and however fast it 
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from importlib import metadata
 
 import numpy as np
@@ -23,12 +24,22 @@ from stream.groups import Group
 from stream.messages import Message, body
 from stream.quality import Job
 from stream.schedule import Schedule
-from stream.source import EcgChunk, Event, Gap, Intervals, State, StateChange
+from stream.source import (
+    Battery,
+    Description,
+    Doubt,
+    EcgChunk,
+    Event,
+    Gap,
+    Intervals,
+    State,
+    StateChange,
+)
+from stream.status import Status
 from stream.windows import LONG_GAP_S
 
 TICK_S = 1.0
 MAX_GAP_S = 7 * 86_400.0  # one interval or gap; anything longer is a corrupt value
-COUNTERS = ("beats", "excluded", "gaps", "dropped_jobs")
 
 Output = Message | Job
 """The body of a message, or a slow group's job that will give one."""
@@ -47,16 +58,17 @@ class Monitor:
         self._now_s = 0.0
         self._next_tick_s = TICK_S
         self._last_beat_s: float | None = None
-        self._state = State.CONNECTING
+        self._status = Status()
+        self._settings: Message = {}
         self._source_has_trouble = False
         self._outputs: list[Output] = []
-        self._counters = dict.fromkeys(COUNTERS, 0)
 
     def start(self, source_settings: Message) -> list[Output]:
         """Return the opening messages. They replace whatever an earlier run left retained."""
         profile = self._profile
-        settings = {
+        self._settings = {
             "version": metadata.version("hrvmon"),
+            **asdict(Description()),
             **source_settings,
             "profile": profile.name,
             "min_rr_ms": profile.min_rr_ms,
@@ -67,8 +79,8 @@ class Monitor:
             "groups": ",".join(group.name for group in self._groups),
         }
         for group in self._groups:
-            settings |= group.settings()
-        self._outputs.append(body("settings", 0.0, settings))
+            self._settings |= group.settings()
+        self._outputs.append(body("settings", 0.0, self._settings))
         self._set_state(State.CONNECTING, None, 0.0)
         self._send_jobs(self._schedule.all_now())
         return self._collect()
@@ -85,8 +97,9 @@ class Monitor:
             case Gap():
                 self._take_gap(_checked_duration_s(event.duration_s, "a gap"))
             case StateChange():
-                self._source_has_trouble = True
-                self._lose_signal(event.state, event.reason)
+                self._take_trouble(event)
+            case Doubt() | Battery() | Description():
+                self._take_note(event)
             case _:
                 raise InputError(f"a source cannot yield a {type(event).__name__}")
         return self._collect()
@@ -100,14 +113,39 @@ class Monitor:
 
     def end(self, reason: str) -> Message:
         """Return the closing status."""
-        return self._status(State.ENDED, reason, self._now_s)
+        self._status.state, self._status.reason = State.ENDED, reason
+        return self._status.message(self._now_s)
 
     def count_dropped_job(self) -> None:
         """Note that a slow group's job went stale before it could run."""
-        self._counters["dropped_jobs"] += 1
+        self._status.dropped_jobs += 1
+
+    def _take_trouble(self, trouble: StateChange) -> None:
+        self._source_has_trouble = True
+        if (trouble.state, trouble.reason) == (self._status.state, self._status.reason):
+            return
+        if trouble.state == State.CONNECTING:
+            self._set_state(trouble.state, trouble.reason, self._now_s)
+        else:
+            self._close_ecg()
+            self._lose_signal(trouble.state, trouble.reason)
+
+    def _take_note(self, note: Doubt | Battery | Description) -> None:
+        before = replace(self._status)
+        if isinstance(note, Battery):
+            self._status.battery_pct = note.level_pct
+        elif isinstance(note, Doubt):
+            self._schedule.doubt = note.reason
+            if self._status.state == State.STREAMING:
+                self._status.reason = note.reason
+        elif not asdict(note).items() <= self._settings.items():
+            self._settings |= asdict(note)
+            self._outputs.append(body("settings", self._now_s, self._settings))
+        if self._status != before:
+            self._outputs.append(self._status.message(self._now_s))
 
     def _take_samples(self, samples: Floats, rate_hz: float) -> None:
-        if self._ecg is None or self._ecg.rate_hz != rate_hz:
+        if self._ecg is None or not self._ecg.follow_drift(rate_hz):
             self._close_ecg()
             self._ecg = EcgInput(rate_hz, self._now_s, self._profile)
         while len(samples):
@@ -153,14 +191,15 @@ class Monitor:
         """Announce a beat. `known` is what can already be said of the interval that it ends."""
         if self._schedule.outage is not None and known != Label.GAP:
             known = Label.GAP if self._watch.is_silent(beat.t) else Label.NOISE
-        if self._watch.note_beat(beat) and self._state != State.STREAMING:
+        if self._watch.note_beat(beat) and self._status.state != State.STREAMING:
             self._schedule.outage = None
-            self._set_state(State.STREAMING, None, max(beat.t, self._next_tick_s - TICK_S))
+            t = max(beat.t, self._next_tick_s - TICK_S)
+            self._set_state(State.STREAMING, self._schedule.doubt, t)
         rr_ms = None
         if self._last_beat_s is not None and known not in (Label.GAP, Label.NOISE):
             rr_ms = 1000 * (beat.t - self._last_beat_s)
         self._last_beat_s = beat.t
-        self._counters["beats"] += 1
+        self._status.beats += 1
         values = {"rr_ms": rr_ms, "hr_bpm": 60_000 / rr_ms if rr_ms else None}
         self._outputs.append(body("beat", beat.t, values))
         self._send_intervals(self._labeller.push(beat, known))
@@ -175,28 +214,26 @@ class Monitor:
     def _tick(self) -> None:
         self._watch.check_rails()
         if not self._source_has_trouble and self._watch.is_lost(self._now_s):
-            self._lose_signal(State.NO_SIGNAL, self._watch.explain(self._now_s))
+            self._send_intervals(self._labeller.flush())
+            if self._status.state != State.NO_SIGNAL:
+                self._lose_signal(State.NO_SIGNAL, self._watch.explain(self._now_s))
         reported_s = self._now_s if self._ecg is None else self._ecg.reported_s
         self._send_jobs(self._schedule.advance(min(reported_s, self._labeller.settled_s)))
 
     def _lose_signal(self, state: State, reason: str) -> None:
         self._send_intervals(self._labeller.flush())
-        if self._schedule.outage is None or state != self._state:
-            self._set_state(state, reason, self._now_s)
-            self._schedule.outage = reason
-            self._send_jobs(self._schedule.all_now())
+        self._set_state(state, reason, self._now_s)
+        self._schedule.outage = reason
+        self._send_jobs(self._schedule.all_now())
 
     def _set_state(self, state: State, reason: str | None, t: float) -> None:
-        self._state = state
-        self._outputs.append(self._status(state, reason, t))
-
-    def _status(self, state: State, reason: str | None, t: float) -> Message:
-        return body("status", t, {"state": state.value, "reason": reason, **self._counters})
+        self._status.state, self._status.reason = state, reason
+        self._outputs.append(self._status.message(t))
 
     def _send_intervals(self, intervals: Iterable[Interval]) -> None:
         for interval in intervals:
-            self._counters["excluded"] += interval.label != Label.NORMAL
-            self._counters["gaps"] += interval.label == Label.GAP
+            self._status.excluded += interval.label != Label.NORMAL
+            self._status.gaps += interval.label == Label.GAP
             values = {"rr_ms": interval.rr_ms, "label": interval.label.value}
             self._outputs.append(body("rr", interval.t, values))
             self._send_jobs(self._schedule.add(interval))

@@ -30,6 +30,7 @@ class Job(NamedTuple):
     group: Group
     window: Window
     outage: str | None  # why there is no signal at the window's end
+    doubt: str | None  # the source's
 
     def run(self) -> Message:
         """Compute the message."""
@@ -83,7 +84,7 @@ class Job(NamedTuple):
             doubts.insert(0, _exclusions(window, excluded_pct))
         elif window.ends_irregular or _share_pct(window, Label.IRREGULAR) > IRREGULAR_ABOVE_PCT:
             doubts.insert(0, "a spell of irregular rhythm")
-        return [doubt for doubt in doubts if doubt]
+        return [doubt for doubt in (self.doubt, *doubts) if doubt]
 
 
 def _share_pct(window: Window, *labels: Label) -> float:

@@ -70,7 +70,7 @@ class Runner:
                 await closing
 
     async def _consume(self, source: Source) -> None:
-        async with opened(with_outages(source) if self._pace is Pace.LIVE else source) as events:
+        async with opened(source) as events:
             async for event in events:
                 await self._dispatch(self._monitor.feed(event))
                 if self._pace is Pace.MAX:
@@ -147,7 +147,9 @@ async def watch(
         subject, monitor, Pace.LIVE if live else Pace.MAX, messages.put_nowait, messages.join
     )
     await asyncio.to_thread(compile_kernels)
-    running = asyncio.create_task(runner.run(source, {}), name=subject)
+    running = asyncio.create_task(
+        runner.run(with_outages(source) if live else source, {}), name=subject
+    )
     running.add_done_callback(lambda _: messages.put_nowait(None))
     try:
         while message := await messages.get():

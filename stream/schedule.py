@@ -20,6 +20,8 @@ class Schedule:
     ----------
     outage
         Why there is no signal, while there is none. All values are then withheld.
+    doubt
+        The source's reason to degrade all values, if it has one.
     resolution_ms
         The step of the source's clock, or 0.
     """
@@ -34,6 +36,7 @@ class Schedule:
         self._next_due_s = min(self._due_s.values(), default=math.inf)
         self._now_s = 0.0
         self.outage: str | None = None
+        self.doubt: str | None = None
         self.resolution_ms = 0.0
 
     def add(self, interval: Interval) -> Iterator[Job]:
@@ -60,4 +63,4 @@ class Schedule:
 
     def _job(self, group: Group) -> Job:
         window = group.window.cut(self._ring.view(), self._now_s, self._profile, self.resolution_ms)
-        return Job(group, window, self.outage)
+        return Job(group, window, self.outage, self.doubt)

@@ -1,4 +1,4 @@
-"""The source contract: a source is an async iterable of the four plain values below.
+"""The source contract: a source is an async iterable of the plain values below.
 
 Each value begins where the one before it ended, so a source never states a time.
 """
@@ -66,7 +66,30 @@ class StateChange:
     reason: str
 
 
-Event: TypeAlias = EcgChunk | Intervals | Gap | StateChange
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """A reason to degrade every value while the signal goes on, or None to lift it."""
+
+    reason: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    """The sensor's charge."""
+
+    level_pct: int
+
+
+@dataclass(frozen=True, slots=True)
+class Description:
+    """What a device turned out to be, for the `settings` message."""
+
+    device: str | None = None
+    channel: str | None = None
+    rate_hz: float | None = None
+
+
+Event: TypeAlias = EcgChunk | Intervals | Gap | StateChange | Doubt | Battery | Description
 Source: TypeAlias = AsyncIterable[Event]
 
 

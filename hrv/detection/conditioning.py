@@ -32,10 +32,12 @@ _STATE = np.dtype(
 class Conditioner:
     """A causal resampler and notch filter. Output sample `n` stands at time `n / to_hz`."""
 
-    def __init__(self, from_hz: float, to_hz: float) -> None:
+    def __init__(
+        self, from_hz: float, to_hz: float, mains_hz: tuple[float, ...] = MAINS_HZ
+    ) -> None:
         self._step = from_hz / to_hz
         self._taps = _interpolation_taps(self._step)
-        self._notches = np.array([_notch(mains_hz, to_hz) for mains_hz in MAINS_HZ])
+        self._notches = np.array([_notch(hz, to_hz) for hz in mains_hz]).reshape(-1, 3)
         self._history = np.zeros(self._taps.shape[1])
         self._state = new_record(_STATE)
         self._state["in_hole"] = True

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import wfdb
 
+from hrv import InputError
 from replay import wfdb_signal
-from replay.channels import choose_channel
 from replay.errors import ReplayError
 from replay.wfdb_header import find_record
 from replay.wfdb_labels import open_labels
 from replay.wfdb_signal import open_signal
 from stream import Gap
+from stream.channels import choose_channel
 from tests.messages import column, monitored, where
 from tests.records import write_labels, write_record
 from tests.signals import synthetic_ecg
@@ -130,7 +131,7 @@ def test_the_channel_is_found_by_name(names, wanted, index):
     [(["RESP"], None), (["ABP", "PLETH"], None), (["sig 0", "sig 1"], None), (["ECG"], "1")],
 )
 def test_no_channel_is_guessed(names, wanted):
-    with pytest.raises(ReplayError, match=names[0]):
+    with pytest.raises(InputError, match=names[0]):
         choose_channel(names, wanted)
 
 

@@ -1,0 +1,66 @@
+"""Cut a source's values by signal time."""
+
+import math
+from collections.abc import AsyncIterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stream.source import EcgChunk, Event, Gap, Intervals, Source, opened
+
+TIE_S = 1e-9
+
+
+class Cut(NamedTuple):
+    """The start of a value, or None if none of it fits; its length; and the rest, if any."""
+
+    head: Event | None
+    length_s: float
+    rest: Event | None
+
+
+async def limited(source: Source, duration_s: float) -> AsyncIterator[Event]:
+    """End a source after `duration_s` of signal."""
+    async with opened(source) as events:
+        async for event in events:
+            head, length_s, rest = cut(event, duration_s, duration_s)
+            duration_s -= length_s
+            if head is not None:
+                yield head
+            if rest is not None or duration_s <= TIE_S:
+                return
+
+
+def cut(event: Event, step_s: float, left_s: float) -> Cut:
+    """Cut off about `step_s` of a value, but at most `left_s`."""
+    match event:
+        case EcgChunk(rate_hz=rate_hz):
+            samples = np.asarray(event.samples)
+            count = int(min(max(step_s * rate_hz + 0.5, 1), left_s * rate_hz + 0.5, len(samples)))
+            head, rest = EcgChunk(samples[:count], rate_hz), EcgChunk(samples[count:], rate_hz)
+            return Cut(
+                head if count else None, count / rate_hz, rest if count < len(samples) else None
+            )
+        case Intervals():
+            return _cut_intervals(event, step_s, left_s)
+        case Gap(duration_s=gap_s):
+            # Gaps are not cut finer than seconds: an ECG's gap must stay a whole number of samples.
+            length_s = min(float(math.ceil(min(step_s, gap_s))), gap_s, left_s)
+            later = Gap(gap_s - length_s) if gap_s - length_s > TIE_S else None
+            return Cut(Gap(length_s) if length_s > TIE_S else None, length_s, later)
+        case _:
+            return Cut(event, 0.0, None)
+
+
+def _cut_intervals(event: Intervals, step_s: float, left_s: float) -> Cut:
+    rr_ms, labels = np.asarray(event.rr_ms), event.labels
+    count, length_s = 0, 0.0
+    while count < len(rr_ms) and length_s < step_s and length_s + rr_ms[count] / 1000 <= left_s:
+        length_s += float(rr_ms[count]) / 1000
+        count += 1
+    head, rest = (
+        replace(event, rr_ms=rr_ms[part], labels=labels and labels[part])
+        for part in (slice(count), slice(count, None))
+    )
+    return Cut(head if count else None, length_s, rest if count < len(rr_ms) else None)
