@@ -11,6 +11,7 @@ import typer
 from hrvmon.errors import UsageError
 
 FAILED, WRONG_USAGE = 1, 2
+SERIAL_FORMATS = "text, olimex, bitalino, cyton, chords or protocentral"
 
 app = typer.Typer(
     add_completion=False,
@@ -59,15 +60,32 @@ def demo(
 @app.command()
 def run(
     sources: Annotated[list[str], typer.Argument(metavar="[NAME=]SOURCE...", show_default=False)],
-    speed: Annotated[str, _option("X|max", "How many times faster than real time.")] = "1",
+    speed: Annotated[
+        str | None, _option("X|max", "Replay so many times faster than real time.")
+    ] = None,
     duration: Annotated[float | None, _option("S", "Stop after this much signal.")] = None,
     channel: Annotated[
-        str | None, _option("NAME|INDEX", "A record's ECG channel, counted from 0.")
+        str | None, _option("NAME|INDEX", "The ECG's channel, counted from 0.")
     ] = None,
-    rate: Annotated[float | None, _option("HZ", "The synthetic subject's sampling rate.")] = None,
+    rate: Annotated[
+        float | None, _option("HZ", "The sampling rate of a serial board or of sim.")
+    ] = None,
     annotator: Annotated[
         str | None, _option("EXT", "Take the beats from this label file, such as atr.")
     ] = None,
+    serial_format: Annotated[
+        str | None,
+        typer.Option("--format", metavar="NAME", help=f"{SERIAL_FORMATS}.  [default: text]"),
+    ] = None,
+    baud: Annotated[
+        int | None, _option("N", "A serial port's speed, if not the format's own.")
+    ] = None,
+    start_acquisition: Annotated[
+        bool,
+        typer.Option(
+            "--start-acquisition", help="Press Start in AcqKnowledge, and Stop at the end."
+        ),
+    ] = False,
     profile: Annotated[str, _option("KIND", "adult, neonate or rodent.")] = "adult",
     metrics: Annotated[
         str | None, _option("GROUP,...|none", "The metric groups to compute.  [default: all]")
@@ -89,6 +107,10 @@ def run(
       PATH                  a WFDB record, or a text file of RR intervals
       physionet:DB/RECORD   downloaded once, such as physionet:mitdb/100
       sim[:KEY=VALUE,...]   the synthetic subject, such as sim:hr_bpm=90,pvc_pct=2
+      serial:PORT           an ECG board; see --format
+      ble:[NAME|ADDRESS]    a chest strap's own RR intervals
+      polar:[NAME|ADDRESS]  a Polar H10's ECG
+      biopac://HOST[:PORT]  AcqKnowledge, with Network Data Transfer
     """  # noqa: D301
     with _plain_failures(quiet):
         from hrvmon import options
@@ -101,6 +123,9 @@ def run(
             channel,
             rate,
             annotator,
+            serial_format,
+            baud,
+            start_acquisition,
         )
         outputs = options.Outputs(options.parse_broker(mqtt), jsonl, quiet)
         succeeded = run_monitor(sources, reading, options.parse_groups(metrics), outputs)
@@ -121,6 +146,39 @@ def fetch(
             physionet = Database(name, progress)
             physionet.fetch_whole([record] if record else [])
         typer.echo(physionet.folder)
+
+
+@app.command()
+def scan() -> None:
+    """List the serial ports and the chest straps, each with the SOURCE to paste."""
+    with _plain_failures():
+        from hrvmon.scan import scan_report
+
+        for line in scan_report():
+            typer.echo(line)
+
+
+@app.command()
+def emulate(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"biopac, {SERIAL_FORMATS}.")],
+    source: Annotated[
+        str, typer.Argument(metavar="[SOURCE]", help="sim or a WFDB record.")
+    ] = "sim",
+    tcp: Annotated[
+        int | None, _option("PORT", "Listen on this loopback port; 0 for any free one.")
+    ] = None,
+    rate: Annotated[float | None, _option("HZ", "The device's sampling rate.")] = None,
+    channel: Annotated[str | None, _option("NAME|INDEX", "The record's ECG channel.")] = None,
+    duration: Annotated[float | None, _option("S", "Stop after this much signal.")] = None,
+) -> None:
+    """Play an ECG as a device would, and print the command that reads it."""
+    with _plain_failures():
+        from hrvmon import options
+        from hrvmon.emulate import run_emulator
+
+        profile = options.parse_profile("adult")
+        reading = options.Reading(None, options.parse_duration_s(duration), profile, channel, rate)
+        run_emulator(kind, source, reading, tcp, typer.echo)
 
 
 @contextlib.contextmanager

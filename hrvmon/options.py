@@ -18,12 +18,15 @@ DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 class Reading:
     """How the sources are read."""
 
-    speed: float
+    speed: float | None
     duration_s: float
     profile: Profile
     channel: str | None = None
     rate_hz: float | None = None
     annotator: str | None = None
+    serial_format: str | None = None
+    baud: int | None = None
+    start_acquisition: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +38,10 @@ class Outputs:
     quiet: bool = False
 
 
-def parse_speed(text: str) -> float:
+def parse_speed(text: str | None) -> float | None:
     """Return `--speed`; `max` is infinity."""
+    if text is None:
+        return None
     try:
         speed = math.inf if text == "max" else float(text)
     except ValueError:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import shlex
 import sys
 import threading
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ from rich.console import Console
 from hrvmon.options import Outputs, Reading
 from hrvmon.session import Session, Subject
 from hrvmon.sources import open_subjects
-from hrvmon.terminal import exit_at_once_on_signal, on_stop_signal
+from hrvmon.terminal import exit_at_once_on_signal, for_the_shell, on_stop_signal
 from stream.groups import Group
 from stream.messages import TOPIC_PREFIX, to_json
 from stream.sinks.base import Sink, SinkError
@@ -102,6 +101,5 @@ def _console_sink(names: Sequence[str], footer: str) -> Sink:
 
 
 def _subscribe_command(broker: Broker) -> str:
-    topics = f"{TOPIC_PREFIX}/#"
-    quoted = f'"{topics}"' if sys.platform == "win32" else shlex.quote(topics)
-    return f"mosquitto_sub -h {broker.host} -p {broker.port} -t {quoted} -v"
+    topics = for_the_shell(f"{TOPIC_PREFIX}/#")
+    return f"mosquitto_sub -h {broker.host} -p {broker.port} -t {topics} -v"

@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import os
+import shlex
 import signal
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 
@@ -13,9 +15,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 logger = logging.getLogger("hrvmon")
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-OWN_LOGGERS = ("hrvmon", "stream", "replay")
+OWN_LOGGERS = ("hrvmon", "stream", "devices", "replay")
 # These log, with tracebacks, the same troubles that the sinks report in a line.
-SILENCED_LOGGERS = ("mqtt", "amqtt", "transitions")
+SILENCED_LOGGERS = ("bleak", "dbus_fast", "mqtt", "amqtt", "transitions")
 
 
 class _LineHandler(logging.Handler):
@@ -31,12 +33,21 @@ class _LineHandler(logging.Handler):
             return  # each subject has its own connection, and they all lose a broker together
         self._last_text = text
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        harmless = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
         trace = (
             f"\n{logging.Formatter().formatException(record.exc_info)}" if record.exc_info else ""
         )
         with contextlib.suppress(OSError):
-            sys.stderr.write(f"hrvmon: {level}{harmless}{trace}\n")
+            sys.stderr.write(f"hrvmon: {level}{harmless(text)}{trace}\n")
+
+
+def harmless(text: str) -> str:
+    """Spell out the control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def for_the_shell(argument: str) -> str:
+    """Quote an argument, if it needs it, for a user to paste."""
+    return subprocess.list2cmdline([argument]) if os.name == "nt" else shlex.quote(argument)
 
 
 def start_logging(quiet: bool) -> None:

@@ -1,12 +1,16 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from benchmarks.records import Lead, read_lead
+from devices import supervisor
 from stream.warm_up import compile_kernels
 from tests.brokers import Mosquitto
+from tests.signals import detect
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -34,3 +38,31 @@ def mosquitto(tmp_path):
         pytest.skip("Mosquitto and its clients are not installed")
     with Mosquitto(program, tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture
+async def bluez(monkeypatch):
+    """A mock BlueZ on a private bus, which unmodified bleak talks to."""
+    if not shutil.which("dbus-daemon") or sys.platform != "linux":
+        pytest.skip("needs Linux and dbus-daemon")
+    from devices.ble import radio
+    from tests.bluez import mock_bluez
+
+    monkeypatch.setattr(radio, "SCAN_S", 0.3)
+    async with mock_bluez(monkeypatch) as mock:
+        yield mock
+
+
+@pytest.fixture
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(supervisor, "FIRST_RETRY_S", 0.002)
+    monkeypatch.setattr(supervisor, "LONGEST_RETRY_S", 0.02)
+
+
+@pytest.fixture(scope="session")
+def record_100(data):
+    """The first five minutes of mitdb/100, and the beats that replay finds in them."""
+    lead = read_lead(data / "mitdb" / "100")
+    seconds = float(os.environ.get("HRVMON_DEVICE_TEST_S", 300))
+    lead = Lead(lead.samples[: int(seconds * lead.rate_hz)], lead.rate_hz)
+    return lead, detect(lead.samples, lead.rate_hz)

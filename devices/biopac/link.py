@@ -1,0 +1,152 @@
+"""The link to AcqKnowledge. It dials us for each acquisition, so this side is the TCP server."""
+
+import asyncio
+import contextlib
+import socket
+import threading
+import time
+
+from devices.biopac.control import Control, Delivery
+from devices.biopac.samples import SampleParser
+from devices.link import SILENCE_S, LinkError, LinkEvents, Patience
+from devices.rate_check import RateCheck
+from stream.source import Description, EcgChunk, State, StateChange
+
+CONTROL_S = 60.0  # a round of calls, each with its own limit
+POLL_S = 2.0
+READ_BYTES = 1 << 16
+WAITING = "waiting for an acquisition; press Start in AcqKnowledge"
+NOT_DELIVERED = (
+    "AcqKnowledge is acquiring but sends nothing here; press Stop and Start, "
+    "and let TCP port {port} through this computer's firewall"
+)
+STALLED = "AcqKnowledge has stopped sending in the middle of an acquisition"
+
+
+class BiopacLink:
+    """Follows one acquisition after another.
+
+    With `start`, it starts the first itself and stops that one on leaving. Otherwise it never
+    touches the toggle, which would stop a recording that is running.
+    """
+
+    def __init__(self, host: str, port: int, channel: str | None, start: bool) -> None:
+        self._host, self._port, self._channel = host, port, channel
+        self._control = Control(host, port)
+        self._changing = threading.Lock()  # a cancelled set-up must end before it is undone
+        self._may_start = start
+        self._started = self._had_signal = False
+
+    async def __call__(self) -> LinkEvents:
+        """Listen, set AcqKnowledge up, and yield the ECG of each acquisition."""
+        yield Patience(CONTROL_S)
+        listener, peer = await asyncio.to_thread(self._listen)
+        try:
+            said = None
+            while True:
+                yield Patience(CONTROL_S)
+                port = listener.getsockname()[1]
+                delivery, acquiring = await asyncio.to_thread(self._prepare, port)
+                connection = await _accept(listener, peer)
+                if connection is None:
+                    reason = NOT_DELIVERED.format(port=port) if acquiring else WAITING
+                    if reason != said:
+                        yield self._idle(said := reason)
+                    continue
+                with connection:
+                    with contextlib.suppress(LinkError):  # no reason to drop the data
+                        delivery = await asyncio.to_thread(self._control.delivery, delivery.channel)
+                    async with contextlib.aclosing(
+                        self._acquisition(connection, delivery)
+                    ) as events:
+                        async for event in events:
+                            yield event
+                self._started = False
+                yield self._idle(said := WAITING)
+        finally:
+            listener.close()
+            await asyncio.to_thread(self._leave)
+
+    def _idle(self, reason: str) -> StateChange:
+        return StateChange(State.NO_SIGNAL if self._had_signal else State.CONNECTING, reason)
+
+    def _listen(self) -> tuple[socket.socket, str]:
+        """Listen only on the address that faces AcqKnowledge: loopback, if it runs here."""
+        usual_port = self._control.call("getSingleConnectionModePort")
+        try:
+            with socket.create_connection((self._host, self._port), SILENCE_S) as probe:
+                family, own, peer = probe.family, probe.getsockname()[0], probe.getpeername()[0]
+            try:
+                listener = socket.create_server((own, usual_port), family=family)
+            except OSError:
+                listener = socket.create_server((own, 0), family=family)
+        except OSError as error:
+            raise LinkError(f"cannot listen for AcqKnowledge's data: {error}") from None
+        listener.setblocking(False)
+        return listener, peer
+
+    def _prepare(self, port: int) -> tuple[Delivery, bool]:
+        with self._changing:
+            delivery = self._control.arrange(self._channel, port)
+            acquiring = bool(self._control.call("getAcquisitionInProgress"))
+            if self._may_start and not acquiring:
+                self._control.call("toggleAcquisition")
+                self._started = acquiring = True
+            self._may_start = False
+            return delivery, acquiring
+
+    async def _acquisition(self, connection: socket.socket, delivery: Delivery) -> LinkEvents:
+        """Yield until the acquisition ends. A stall is waited out: it could not be joined again."""
+        device = f"AcqKnowledge at {self._control.address}"
+        yield Description(device, delivery.channel.label, delivery.rate_hz)
+        parser = SampleParser(delivery.dtype)
+        rate = RateCheck(delivery.rate_hz, "check the acquisition's set-up in AcqKnowledge")
+        stalled = False
+        while True:
+            yield Patience(CONTROL_S)
+            try:
+                async with asyncio.timeout(SILENCE_S):
+                    data = await asyncio.get_running_loop().sock_recv(connection, READ_BYTES)
+            except TimeoutError:
+                if not stalled:
+                    yield self._idle(STALLED)
+                stalled = True
+                rate.meter.restart()
+                if await asyncio.to_thread(self._has_stopped):
+                    return
+                continue
+            except OSError:
+                return
+            if not data:
+                return
+            if len(samples := parser.feed(data)):
+                self._had_signal, stalled = True, False
+                yield EcgChunk(samples, delivery.rate_hz)
+                for doubt in rate.note(len(samples), time.monotonic()):
+                    yield doubt
+
+    def _has_stopped(self) -> bool:
+        with contextlib.suppress(LinkError):  # if the network is down, the stream may yet resume
+            return not self._control.call("getAcquisitionInProgress")
+        return False
+
+    def _leave(self) -> None:
+        with self._changing:
+            with contextlib.suppress(LinkError):
+                if self._started and self._control.call("getAcquisitionInProgress"):
+                    self._control.call("toggleAcquisition")
+                self._started = False
+            self._control.restore()
+
+
+async def _accept(listener: socket.socket, peer: str) -> socket.socket | None:
+    """Return AcqKnowledge's data connection, if it comes within a poll. Others are turned away."""
+    with contextlib.suppress(TimeoutError, ConnectionError):
+        async with asyncio.timeout(POLL_S):
+            while True:
+                connection, (host, *_) = await asyncio.get_running_loop().sock_accept(listener)
+                if host == peer:
+                    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+                    return connection
+                connection.close()
+    return None

@@ -1,0 +1,1 @@
+"""Bluetooth chest straps. docs/devices/bluetooth.md describes them."""

@@ -1,0 +1,117 @@
+"""The links to a strap: its own intervals, or a Polar H10's raw ECG."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import AsyncIterator
+
+from bleak.exc import BleakError
+
+from devices.ble import pmd
+from devices.ble.heart_rate import MEASUREMENT, IntervalStream
+from devices.ble.radio import GOODBYE_S, Connection, Strap
+from devices.link import LinkError, LinkEvents, Patience, SetupError
+from stream.source import Battery, Description
+
+QUEUEING_S = 600.0  # every step has its own limit, but a ward's straps wait for each other
+FIRST_MEASUREMENT_S = 20.0
+FIRST_FRAME_S = 60.0  # 30 s has been seen
+ANSWER_S = 10.0
+BATTERY_EVERY_S = 600.0
+
+OK, ALREADY_SO = 0, 6
+UNSUPPORTED = (2, 3)
+REFUSALS = {
+    ALREADY_SO: "it is already streaming; close any app that uses it",
+    10: "the Bluetooth packets (MTU) are too small; try another adapter",
+    12: "it is busy; take it off for a minute to reset it",
+    13: "it is on its charger",
+}
+
+
+async def strap_link(strap: Strap) -> LinkEvents:
+    """Connect, and yield the strap's own RR intervals."""
+    yield Patience(QUEUEING_S)
+    async with strap.connected() as connection:
+        yield Patience(FIRST_MEASUREMENT_S)
+        if not connection.has(MEASUREMENT):
+            raise SetupError(f"{connection.name} is not a heart-rate sensor")
+        yield Description(connection.name)
+        await connection.subscribe(MEASUREMENT)
+        stream, battery = IntervalStream(), _BatteryReader(connection)
+        while True:
+            notification = await connection.next()
+            yield Patience()
+            for event in stream.feed(notification.data, notification.time_s):
+                yield event
+            for level in await battery.read_if_due(notification.time_s):
+                yield level
+
+
+async def polar_link(strap: Strap) -> LinkEvents:
+    """Connect, and yield an H10's ECG."""
+    yield Patience(QUEUEING_S)
+    async with strap.connected() as connection:
+        yield Patience(3 * ANSWER_S)
+        async with _ecg_started(connection):
+            yield Patience(FIRST_FRAME_S)
+            stream, battery, described = pmd.FrameStream(), _BatteryReader(connection), False
+            while True:
+                characteristic, data, time_s = await connection.next()
+                if characteristic == pmd.CONTROL:
+                    if data[:1] == bytes([pmd.STREAM_ENDED]):
+                        raise LinkError(f"{connection.name} ended its ECG stream")
+                    continue
+                for chunk in stream.feed(data):
+                    if not described:
+                        yield Description(connection.name, "ECG", round(chunk.rate_hz, 2))
+                        described = True
+                    yield chunk
+                for level in await battery.read_if_due(time_s):
+                    yield level
+
+
+@contextlib.asynccontextmanager
+async def _ecg_started(connection: Connection) -> AsyncIterator[None]:
+    no_ecg = SetupError(f"{connection.name} offers no ECG; use ble: for its RR intervals")
+    if not (connection.has(pmd.CONTROL) and connection.has(pmd.DATA)):
+        raise no_ecg
+    await connection.subscribe(pmd.CONTROL)
+    await connection.subscribe(pmd.DATA)
+    try:
+        await _command(connection, pmd.STOP)  # in case a host that crashed left it running
+        status = await _command(connection, pmd.START)
+        if status in UNSUPPORTED:
+            raise no_ecg
+        if status != OK:
+            why = REFUSALS.get(status, f"error {status}")
+            raise LinkError(f"{connection.name} refused to start its ECG: {why}")
+        yield
+    finally:
+        # Left streaming, an H10 stays on until its battery is flat.
+        with contextlib.suppress(BleakError, OSError, EOFError):
+            async with asyncio.timeout(GOODBYE_S):
+                await connection.client.write_gatt_char(pmd.CONTROL, pmd.STOP, response=True)
+
+
+async def _command(connection: Connection, command: bytes) -> int:
+    async with asyncio.timeout(ANSWER_S):
+        await connection.client.write_gatt_char(pmd.CONTROL, command, response=True)
+        while True:
+            characteristic, data, _ = await connection.next()
+            status = pmd.parse_status(data, command)
+            if characteristic == pmd.CONTROL and status is not None:
+                return status
+
+
+class _BatteryReader:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._read_s = -math.inf
+
+    async def read_if_due(self, now_s: float) -> list[Battery]:
+        if now_s - self._read_s < BATTERY_EVERY_S:
+            return []
+        self._read_s = now_s
+        level_pct = await self._connection.battery_pct()
+        return [] if level_pct is None else [Battery(level_pct)]

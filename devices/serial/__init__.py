@@ -1,0 +1,1 @@
+"""ECG boards on a serial port. docs/devices/serial.md describes the formats."""

@@ -1,0 +1,144 @@
+"""The link to a serial board: start it, read it, and say what is wrong when that fails."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from devices.host_clock import LossWatch, PaceMeter
+from devices.link import SILENCE_S, LinkError, LinkEvents, Patience, SetupError
+from devices.rate_check import RateCheck
+from devices.serial.board import Board, Greeting
+from devices.serial.formats import FORMATS
+from devices.serial.framing import Parser
+from devices.serial.port import Arrival, Port, open_port
+from stream.source import Description, Doubt, EcgChunk, Event
+
+STARTING_S = 30.0
+FIRST_SAMPLES_S = 8.0  # an Arduino boots for 2 s, and text takes 500 lines to learn
+EVIDENCE_BYTES = 8192
+EVIDENCE_SAMPLES = 50
+STALL_S = 0.08  # USB delivers every 16 ms at worst
+LAG_MEMORY_S, HOLD_S = 1.0, 0.5
+COUNTING_S = 3.0
+BITS_PER_BYTE = 10  # 8N1
+SATURATED = (0.97, 1.03)  # of the baud rate; a port that exceeds it has no real line
+LINE_SETS_PACE = (
+    "the serial line is full, so it and not a timer sets the pace of the samples; "
+    "use a timer-driven sketch at a higher baud rate"
+)
+
+
+class SerialLink:
+    """A board on a port or a pyserial URL. `rate_hz` and `baud` are the user's, if given."""
+
+    def __init__(self, address: str, board: Board, rate_hz: float | None, baud: int | None) -> None:
+        if rate_hz is not None:
+            board.check_rate(rate_hz)
+        self._address, self._board, self._rate_hz = address, board, rate_hz
+        self._bauds = itertools.cycle([baud] if baud else board.bauds)
+        self._baud = next(self._bauds)
+
+    async def __call__(self) -> LinkEvents:
+        """Connect, and yield the ECG."""
+        yield Patience(STARTING_S)
+        board, parser = self._board, self._board.new_parser()
+        async with open_port(self._address, self._baud) as port:
+            try:
+                greeting = await board.start(port, self._rate_hz)
+                samples = await self._first_samples(port, parser, greeting)
+                rate_hz = (
+                    self._rate_hz or parser.stated_rate_hz or greeting.rate_hz or board.rate_hz
+                )
+                if rate_hz is None:
+                    raise await _rate_unknown(port, parser)
+                channel = None if board.channel is None else board.channels[board.channel]
+                yield Description(greeting.device, channel, rate_hz)
+                yield EcgChunk(samples, rate_hz)
+                stream = SampleStream(parser, rate_hz, self._baud)
+                while True:
+                    for event in stream.feed(await port.read(HOLD_S)):
+                        yield event
+            finally:
+                port.write(board.stop_command)
+
+    async def _first_samples(self, port: Port, parser: Parser, greeting: Greeting) -> list[float]:
+        heard, samples = greeting.leftover, parser.feed(greeting.leftover)
+        arrival = await port.read(0)
+        deadline_s = arrival.time_s + FIRST_SAMPLES_S
+        while not (samples := samples + parser.feed(arrival.data)):
+            heard = (heard + arrival.data)[-EVIDENCE_BYTES:]
+            if arrival.time_s >= deadline_s:
+                error = self._unreadable(heard)
+                self._baud = next(self._bauds)
+                raise error
+            arrival = await port.read(deadline_s - arrival.time_s)
+        return samples
+
+    def _unreadable(self, heard: bytes) -> LinkError:
+        if not heard:
+            return LinkError(
+                f"{self._address} is open but silent; check the board's power, --format and --baud"
+            )
+        for name, other in FORMATS.items():
+            with contextlib.suppress(SetupError):
+                if np.isfinite(other.board(0).new_parser().feed(heard)).sum() > EVIDENCE_SAMPLES:
+                    return LinkError(f"the data on {self._address} look like --format {name}")
+        return LinkError(
+            f"the bytes on {self._address} are not {self._board.name} data at {self._baud} baud; "
+            "the likely cause is a wrong --baud or --format"
+        )
+
+
+async def _rate_unknown(port: Port, parser: Parser) -> SetupError:
+    meter = PaceMeter(settle_s=0.3, needed_s=COUNTING_S)
+    while meter.pace is None:
+        arrival = await port.read(SILENCE_S)
+        meter.note(len(parser.feed(arrival.data)), arrival.time_s)
+    return SetupError(
+        f"the board does not state its sampling rate; give it with --rate "
+        f"(about {meter.pace:.0f} samples a second are arriving)"
+    )
+
+
+class SampleStream:
+    """Turns arrivals into chunks, with the losses that only the host's clock can show."""
+
+    def __init__(self, parser: Parser, rate_hz: float, baud: int) -> None:
+        self._parser, self._rate_hz, self._baud = parser, rate_hz, baud
+        self._losses: LossWatch[list[float]] = LossWatch(LAG_MEMORY_S, HOLD_S)
+        self._rate = RateCheck(rate_hz, "if that is right, restart with --rate {rate_hz:.0f}")
+        self._traffic = PaceMeter(settle_s=1.0, needed_s=5.0)
+        self._line_sets_pace = False
+        self._last_arrival_s = math.inf
+
+    def feed(self, arrival: Arrival) -> Iterator[Event]:
+        """Yield the events of one arrival."""
+        self._traffic.note(len(arrival.data) * BITS_PER_BYTE / self._baud, arrival.time_s)
+        samples = self._parser.feed(arrival.data)
+        if not (samples or self._losses.holding):
+            return
+        # A counter shows every loss but one of whole turns, and a loss needs a silence as long.
+        period = self._parser.counter_period
+        unseen_s = max(0.9 * period / self._rate_hz, STALL_S)
+        stalled = arrival.time_s - self._last_arrival_s > unseen_s
+        self._last_arrival_s = arrival.time_s
+        lost_s, pieces = self._losses.push(
+            samples, len(samples) / self._rate_hz, arrival.time_s, unseen_s if stalled else math.inf
+        )
+        lost = max(round(lost_s * self._rate_hz / period), 1) * period if lost_s else 0
+        if lost:
+            self._rate.meter.restart()
+        if released := list(itertools.chain([math.nan] * lost, *pieces)):
+            yield EcgChunk(released, self._rate_hz)
+            yield from self._doubts(len(released), arrival.time_s)
+
+    def _doubts(self, samples: int, arrival_s: float) -> list[Doubt]:
+        if self._line_sets_pace:
+            return []
+        if SATURATED[0] < (self._traffic.pace or 0) < SATURATED[1]:
+            self._line_sets_pace = True
+            return [Doubt(LINE_SETS_PACE)]
+        return self._rate.note(samples, arrival_s)

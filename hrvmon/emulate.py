@@ -1,0 +1,97 @@
+"""`hrvmon emulate`: play a record or the synthetic subject as a device, to rehearse with."""
+
+import contextlib
+import logging
+import math
+import os
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from devices.biopac.emulator import EmulatedAcqKnowledge
+from devices.link import SetupError
+from devices.playback import Playback
+from devices.serial.emulator import PtyWire, TcpWire, Wire, play_board
+from devices.serial.formats import FORMATS
+from hrv.arrays import Floats
+from hrv.detection.detector import check_rate
+from hrv.errors import HrvError, InputError
+from hrv.profiles import ADULT
+from hrvmon import recorded_sources
+from hrvmon.errors import UsageError
+from hrvmon.options import Reading
+from hrvmon.request import Kind
+from hrvmon.terminal import exit_at_once_on_signal
+from replay.recording import Recording
+from stream.source import EcgChunk, Gap
+
+logger = logging.getLogger(__name__)
+
+ACQKNOWLEDGE = ("biopac", "acqknowledge")
+USUAL_RATE_HZ = 500.0  # for the kinds that have none of their own
+MAX_PORT = 65_535
+
+
+def run_emulator(
+    kind: str, source: str, reading: Reading, tcp_port: int | None, announce: Callable[[str], None]
+) -> None:
+    """Play `source` as a device of this kind, and announce the command that reads it."""
+    rate_hz = _rate_hz(kind, reading.rate_hz)
+    if tcp_port is not None and not 0 <= tcp_port <= MAX_PORT:
+        raise UsageError(f"--tcp takes a port up to {MAX_PORT}, or 0 for any free one")
+    request = recorded_sources.classify(source)
+    if request.kind is Kind.LIST or (request.kind is Kind.SYNTHETIC and reading.channel):
+        raise UsageError("an emulator plays sim, or a WFDB record with an optional --channel")
+    recording = recorded_sources.open_recording(request, reading)
+    with exit_at_once_on_signal():
+        blocks = _samples(recording, reading.duration_s)
+        playback = Playback(blocks, recording.rate_hz or rate_hz, rate_hz)
+    with contextlib.ExitStack() as stack:
+        try:
+            steps, arguments = _device(kind, stack, playback, tcp_port)
+        except OSError as error:
+            raise HrvError(f"cannot listen on port {tcp_port}: {error.strerror}") from None
+        logger.info("playing %s as %s, once a reader connects", recording.summary, kind)
+        announce(f"hrvmon run {arguments}")
+        with contextlib.suppress(KeyboardInterrupt):
+            for _ in steps:
+                pass
+
+
+def _rate_hz(kind: str, wanted_hz: float | None) -> float:
+    if kind not in (*FORMATS, *ACQKNOWLEDGE):
+        raise UsageError(f"KIND is one of {', '.join(FORMATS)} or biopac, not {kind!r}")
+    board = FORMATS[kind].board() if kind in FORMATS else None
+    rate_hz = (board and board.rate_hz) or USUAL_RATE_HZ if wanted_hz is None else wanted_hz
+    try:
+        check_rate(rate_hz, ADULT)
+        if board:
+            board.check_rate(rate_hz)
+    except (InputError, SetupError) as error:
+        raise UsageError(f"--rate: {error}") from None
+    return rate_hz
+
+
+def _device(
+    kind: str, stack: contextlib.ExitStack, playback: Playback, tcp_port: int | None
+) -> tuple[Iterator[None], str]:
+    if kind in ACQKNOWLEDGE:
+        acqknowledge = EmulatedAcqKnowledge(stack, tcp_port or 0, playback)
+        return acqknowledge.play(operator=True), acqknowledge.address
+    use_pty = tcp_port is None and os.name == "posix"
+    wire: Wire = PtyWire(stack) if use_pty else TcpWire(stack, tcp_port or 0)
+    steps = play_board(FORMATS[kind].emulator(playback.rate_hz), wire, playback)
+    return steps, f"serial:{wire.address} --format {kind} --rate {playback.rate_hz:g}"
+
+
+def _samples(recording: Recording, duration_s: float) -> Iterator[Floats]:
+    rate_hz = recording.rate_hz or 0.0
+    left = duration_s * rate_hz
+    for block in recording.blocks:
+        if isinstance(block, Gap):
+            block = EcgChunk(np.full(round(block.duration_s * rate_hz), math.nan), rate_hz)
+        if isinstance(block, EcgChunk):
+            samples = np.ascontiguousarray(block.samples, np.float64)
+            yield samples[: round(min(left, len(samples)))]
+            if (left := left - len(samples)) <= 0:
+                return
