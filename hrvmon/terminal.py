@@ -14,7 +14,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 logger = logging.getLogger("hrvmon")
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+    STOP_SIGNALS.append(signal.SIGHUP)  # a closed terminal, unless under nohup
 OWN_LOGGERS = ("hrvmon", "stream", "devices", "replay")
 # These log, with tracebacks, the same troubles that the sinks report in a line.
 SILENCED_LOGGERS = ("bleak", "dbus_fast", "mqtt", "amqtt", "transitions")

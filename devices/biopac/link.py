@@ -16,6 +16,7 @@ CONTROL_S = 60.0  # a round of calls, each with its own limit
 POLL_S = 2.0
 READ_BYTES = 1 << 16
 WAITING = "waiting for an acquisition; press Start in AcqKnowledge"
+ENDED = "AcqKnowledge has closed its data connection"
 NOT_DELIVERED = (
     "AcqKnowledge is acquiring but sends nothing here; press Stop and Start, "
     "and let TCP port {port} through this computer's firewall"
@@ -35,7 +36,7 @@ class BiopacLink:
         self._control = Control(host, port)
         self._changing = threading.Lock()  # a cancelled set-up must end before it is undone
         self._may_start = start
-        self._started = self._had_signal = False
+        self._started = self._had_connection = self._had_signal = False
 
     async def __call__(self) -> LinkEvents:
         """Listen, set AcqKnowledge up, and yield the ECG of each acquisition."""
@@ -50,9 +51,12 @@ class BiopacLink:
                 connection = await _accept(listener, peer)
                 if connection is None:
                     reason = NOT_DELIVERED.format(port=port) if acquiring else WAITING
+                    self._started = False  # the operator is now asked to take over
                     if reason != said:
                         yield self._idle(said := reason)
                     continue
+                self._started &= not self._had_connection  # only the first can be ours
+                self._had_connection = True
                 with connection:
                     with contextlib.suppress(LinkError):  # no reason to drop the data
                         delivery = await asyncio.to_thread(self._control.delivery, delivery.channel)
@@ -61,8 +65,7 @@ class BiopacLink:
                     ) as events:
                         async for event in events:
                             yield event
-                self._started = False
-                yield self._idle(said := WAITING)
+                yield self._idle(said := ENDED)
         finally:
             listener.close()
             await asyncio.to_thread(self._leave)
@@ -93,6 +96,7 @@ class BiopacLink:
                 self._control.call("toggleAcquisition")
                 self._started = acquiring = True
             self._may_start = False
+            self._started &= acquiring
             return delivery, acquiring
 
     async def _acquisition(self, connection: socket.socket, delivery: Delivery) -> LinkEvents:

@@ -23,6 +23,8 @@ LATE_PACKET = 1.5  # of the usual time between packets
 SUSPECT_IF_LATE, SUSPECT = 0.6, 1.25  # of an interval
 LAG_MEMORY_S, HOLD_S = 30.0, 0.6
 RECENT = 9
+RUSH_S = 0.15  # no strap sends two packets so close together, unless one is a repeat
+SETTLED_PACKETS = 10  # until then the usual lag is too uncertain to clear a late packet
 PACE_NEEDED_S, WRONG_PACE = 240.0, 0.012  # milliseconds sent as ticks would be 2.3 % off
 
 
@@ -60,14 +62,17 @@ class IntervalStream:
         self._spacings_s: deque[float] = deque(maxlen=RECENT)
         self._recent_s: deque[float] = deque(maxlen=RECENT)
         self._trouble: str | None = None
-        self._late = self._spoilt = self._doubted = False
+        self._late = self._early = self._spoilt = False
+        self._doubted: bool | None = None
+        self._last_data = b""
         self._restart()
 
     def feed(self, data: bytes, arrival_s: float) -> Iterator[Event]:
         """Yield the events of one notification."""
         self._time_packet(arrival_s)
         measurement = parse_measurement(data)
-        if measurement is None or 0 in measurement.rr_ms:
+        repeated, self._last_data = self._early and data == self._last_data, data
+        if measurement is None or 0 in measurement.rr_ms or (repeated and measurement.rr_ms):
             self._spoilt = True
         elif measurement.contact is False:
             yield from self._report(NO_CONTACT)
@@ -80,6 +85,7 @@ class IntervalStream:
             yield from self._report(NO_RR)
 
     def _restart(self) -> None:
+        self._since_loss = 0
         self._losses: LossWatch[list[Event]] = LossWatch(LAG_MEMORY_S, HOLD_S)
         self._pace = PaceMeter(settle_s=5.0, needed_s=PACE_NEEDED_S)
 
@@ -88,7 +94,14 @@ class IntervalStream:
             self._last_rr_s = arrival_s
         else:
             spacing_s = arrival_s - self._last_packet_s
-            self._late |= spacing_s > LATE_PACKET * median(self._spacings_s or [1.0])
+            usual_s = median(self._spacings_s or [1.0]) or 1.0
+            self._late |= spacing_s > LATE_PACKET * usual_s
+            # A backlog also comes in a rush, but only after a late packet.
+            on_time = (
+                bool(self._spacings_s)
+                and 1 / LATE_PACKET < self._spacings_s[-1] / usual_s < LATE_PACKET
+            )
+            self._early = on_time and usual_s > RUSH_S > spacing_s
             self._spacings_s.append(spacing_s)
         self._last_packet_s = arrival_s
 
@@ -96,6 +109,8 @@ class IntervalStream:
         length_s = sum(rr_ms) / 1000
         self._recent_s.extend(rr / 1000 for rr in rr_ms)
         usual_s = median(self._recent_s)
+        self._spoilt |= self._late and (self._since_loss < SETTLED_PACKETS or self._losses.holding)
+        self._since_loss += 1
         events: list[Event] = [Gap(usual_s)] if self._spoilt else []
         events.append(Intervals(rr_ms, TICK_MS))
         length_s += usual_s if self._spoilt else 0.0
@@ -105,12 +120,13 @@ class IntervalStream:
         self._late = self._spoilt = False
         lost_s, released = self._losses.push(events, length_s, arrival_s, suspect_s)
         if lost_s:
+            self._since_loss = 0
             yield Gap(max(math.floor(lost_s / usual_s + 0.1), 1) * usual_s)
         yield from (event for held in released for event in held)
         self._pace.note(length_s, arrival_s)
         pace = self._pace.pace
         if pace is not None and self._doubted != (abs(pace - 1) > WRONG_PACE):
-            self._doubted = not self._doubted
+            self._doubted = abs(pace - 1) > WRONG_PACE
             reason = f"the strap's intervals add up to {100 * pace:.1f} % of the time that passes"
             yield Doubt(reason if self._doubted else None)
 

@@ -20,6 +20,8 @@ STARTING_S = 30.0
 FIRST_SAMPLES_S = 8.0  # an Arduino boots for 2 s, and text takes 500 lines to learn
 EVIDENCE_BYTES = 8192
 EVIDENCE_SAMPLES = 50
+LEAST_LOSS_S = 0.012  # the least that the host's clock can show
+RECURRING_S = 5.0
 STALL_S = 0.08  # USB delivers every 16 ms at worst
 LAG_MEMORY_S, HOLD_S = 1.0, 0.5
 COUNTING_S = 3.0
@@ -68,9 +70,11 @@ class SerialLink:
         heard, samples = greeting.leftover, parser.feed(greeting.leftover)
         arrival = await port.read(0)
         deadline_s = arrival.time_s + FIRST_SAMPLES_S
-        while not (samples := samples + parser.feed(arrival.data)):
+        while not np.isfinite(samples := samples + parser.feed(arrival.data)).any():
             heard = (heard + arrival.data)[-EVIDENCE_BYTES:]
             if arrival.time_s >= deadline_s:
+                if samples:
+                    raise LinkError("the board says that a lead is off; attach the electrodes")
                 error = self._unreadable(heard)
                 self._baud = next(self._bauds)
                 raise error
@@ -112,7 +116,7 @@ class SampleStream:
         self._rate = RateCheck(rate_hz, "if that is right, restart with --rate {rate_hz:.0f}")
         self._traffic = PaceMeter(settle_s=1.0, needed_s=5.0)
         self._line_sets_pace = False
-        self._last_arrival_s = math.inf
+        self._last_arrival_s, self._last_loss_s = math.inf, -math.inf
 
     def feed(self, arrival: Arrival) -> Iterator[Event]:
         """Yield the events of one arrival."""
@@ -122,18 +126,25 @@ class SampleStream:
             return
         # A counter shows every loss but one of whole turns, and a loss needs a silence as long.
         period = self._parser.counter_period
-        unseen_s = max(0.9 * period / self._rate_hz, STALL_S)
-        stalled = arrival.time_s - self._last_arrival_s > unseen_s
+        unseen_s = max(0.75 * period / self._rate_hz, LEAST_LOSS_S) if period > 1 else STALL_S
+        stalled = arrival.time_s - self._last_arrival_s > unseen_s / 2
         self._last_arrival_s = arrival.time_s
         lost_s, pieces = self._losses.push(
             samples, len(samples) / self._rate_hz, arrival.time_s, unseen_s if stalled else math.inf
         )
-        lost = max(round(lost_s * self._rate_hz / period), 1) * period if lost_s else 0
-        if lost:
-            self._rate.meter.restart()
-        if released := list(itertools.chain([math.nan] * lost, *pieces)):
+        released = list(itertools.chain(*pieces))
+        received = len(released)
+        if lost_s:
+            # A full buffer keeps its oldest bytes, so the loss may lie anywhere in what was held.
+            lost = max(round(lost_s * self._rate_hz / period), 1) * period
+            released = [math.nan] * (lost + received)
+            # Losses that keep coming are more likely a rate that is too high: let that be measured.
+            if arrival.time_s - self._last_loss_s > RECURRING_S:
+                self._rate.meter.restart()
+            self._last_loss_s = arrival.time_s
+        if released:
             yield EcgChunk(released, self._rate_hz)
-            yield from self._doubts(len(released), arrival.time_s)
+            yield from self._doubts(received, arrival.time_s)
 
     def _doubts(self, samples: int, arrival_s: float) -> list[Doubt]:
         if self._line_sets_pace:

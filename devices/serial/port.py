@@ -116,7 +116,9 @@ async def open_port(address: str, baud: int) -> AsyncIterator[Port]:
             port._thread.join()
 
 
-def _explained(address: str, error: OSError) -> LinkError:
+def _explained(address: str, error: OSError) -> LinkError | SetupError:
+    if isinstance(error.__context__, TypeError | ValueError):
+        return SetupError(f"{address} is not a whole address; write it like socket://HOST:PORT")
     # On Windows pyserial gives no errno, and a port in use is "PermissionError" in the text.
     if error.errno in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
         return LinkError(

@@ -89,7 +89,8 @@ def find_columns(table: Floats, signal: int | None) -> Columns:
         ticker = Ticker(counters[0], 1.0, 0.0, _period(table[:, counters[0]]))
     elif stamps:
         # Whole milliseconds at 360 Hz step by 2 or 3; a lost line doubles the step.
-        ticker = Ticker(stamps[0], steps[stamps[0]], 0.49 * steps[stamps[0]], NO_WRAP)
+        step = steps[stamps[0]]
+        ticker = Ticker(stamps[0], step, max(0.49 * step, 0.99 if 1 < step < 2 else 0), NO_WRAP)
     return Columns(width, signal, ticker, _rate_hz(steps[stamps[0]]) if stamps else None)
 
 
@@ -97,7 +98,9 @@ def _step(column: Floats) -> float | None:
     """Return the mean step of a column that climbs steadily."""
     steps = np.diff(column[np.isfinite(column)])
     typical = float(np.median(steps)) if len(steps) else 0.0
-    regular = steps[np.abs(steps - typical) <= typical / 2]
+    if np.count_nonzero(steps == 1) >= REGULAR_SHARE * max(len(steps), 1):
+        return 1.0
+    regular = steps[(np.abs(steps - typical) <= typical / 2) | ((steps == 2) & (typical == 1))]
     if typical <= 0 or len(regular) < REGULAR_SHARE * len(steps):
         return None
     return float(regular.mean())

@@ -67,7 +67,7 @@ class ShapeRules:
         if beat is None:
             return Sighting()
         seen = Sighting(real=True)
-        if self._misfits:
+        if self._misfits and beat.likeness > 0:  # a new detector's first beat has nothing to fit
             size = beat.relative_size / median(self._sizes)
             origin = self._origin(beat, size)
             other_p_wave = self.shows_p_waves and beat.p_likeness < OTHER_P

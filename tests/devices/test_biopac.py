@@ -103,6 +103,17 @@ async def test_when_asked_it_starts_an_acquisition_and_stops_its_own():
         assert acq.calls.count("toggleAcquisition") == 2
 
 
+async def test_an_acquisition_that_the_operator_restarted_is_not_ours_to_stop():
+    with acqknowledge() as acq:
+        async with watching(acq.port, start=True) as w:
+            await w.until(state="streaming")
+            acq.toggle()
+            acq.toggle()
+            await w.until(state="no_signal")
+            await w.until(state="streaming")
+        assert acq.acquiring
+
+
 async def test_a_stall_is_reported_and_waited_out(monkeypatch):
     monkeypatch.setattr(link, "SILENCE_S", 0.2)
     with acqknowledge() as acq:

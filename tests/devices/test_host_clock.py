@@ -61,6 +61,27 @@ def test_late_or_bursty_delivery_is_no_loss_and_no_wrong_rate(arrival_of):
     assert [doubt.reason for doubt in kinds(events, Doubt)] == [None]
 
 
+def test_a_loss_behind_a_backlog_leaves_no_wrong_interval():
+    events = serial_events(
+        "protocentral", lambda t: None if 62.3 < t < 63 else max(t, 63 * (t > 60))
+    )
+    assert_no_wrong_normal_interval(monitored(events, []), TRUE_MS, at_least=120)
+
+
+def test_one_whole_turn_of_a_short_counter_is_noticed():
+    def arrival_of(t):
+        return None if 60.001 < t < 60.065 else t
+
+    assert_no_wrong_normal_interval(
+        monitored(serial_events("bitalino", arrival_of), []), TRUE_MS, 120
+    )
+
+
+def test_a_rate_far_too_high_is_reported_even_though_it_looks_like_losses():
+    events = serial_events("protocentral", lambda t: t, stated_hz=312, per_read=25)
+    assert float(kinds(events, Doubt)[-1].reason.split()[4]) == pytest.approx(250, abs=1)
+
+
 def test_a_wrong_rate_is_reported_with_the_measured_one_and_degrades_every_value():
     messages = monitored(serial_events("olimex", lambda t: t, stated_hz=256), ["time"])
     status = where(messages, state="streaming")[-1]
@@ -99,6 +120,25 @@ def test_lost_packets_become_gaps_where_they_were_lost(scale, per_beat):
     events = strap_events(ticks, lose={*range(40, 500, 23), 41, 42}, per_beat=per_beat)
     assert_no_wrong_normal_interval(monitored(events, []), ticks * TICK_MS, at_least=1400)
     assert 12 <= len(kinds(events, Gap)) <= 20
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_packet_lost_soon_after_connecting_or_after_another_is_a_gap_too(seed):
+    ticks = np.round(resting_intervals(120, seed) * (0.9 + seed / 20)).astype(int)
+    events = strap_events(ticks, lose={3, 40, 43})
+    assert_no_wrong_normal_interval(monitored(events, []), ticks * TICK_MS, at_least=95)
+
+
+def test_a_packet_sent_twice_is_not_published_twice():
+    stream, arrivals = IntervalStream(), [(800 + n, n * 0.8) for n in range(20)]
+    arrivals.insert(11, (810, 8.01))
+    events = [e for ticks, at_s in arrivals for e in stream.feed(measurement(ticks), at_s)]
+    assert [e.rr_ms[0] / TICK_MS for e in kinds(events, Intervals)] == list(range(800, 820))
+
+
+def test_a_sound_strap_lifts_any_earlier_doubt():
+    ticks = np.round(resting_intervals(400) * 1.024).astype(int)
+    assert kinds(strap_events(ticks), Doubt) == [Doubt(None)]
 
 
 def test_a_late_packet_loses_no_interval():

@@ -143,6 +143,7 @@ def text(template, column=None, values=VALUES):
         (lambda n, v: f"{n % 1024};{v};\n", None),
         (lambda n, v: f"{5000 + 4 * n},{v}\n", 250),
         (lambda n, v: f"{n * 1000 // 360} {v}\n", 360),
+        (lambda n, v: f"{n * 1000 // 750} {v}\n", 750),
         (lambda n, v: f"t:{n * 3906 + n % 3 * 8}, ecg:{v}\n", 256),
         (lambda n, v: f"{n % 256},{n / 500:.3f},{v}\n", 500),
     ],

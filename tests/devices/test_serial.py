@@ -198,3 +198,12 @@ async def test_text_with_no_rate_asks_for_one(socket, monkeypatch):
     async with socket.plugged(board, b"512\n" * 5_000_000), Watching(link_to(socket, "text")) as w:
         with pytest.raises(SetupError, match=r"give it with --rate \(about \d+ samples"):
             await w.until(state="streaming")
+
+
+async def test_timestamps_give_the_rate_even_if_a_lead_is_off_at_first(socket):
+    board, _ = encoded("text", ECG[:1])
+    lines = [b"%d,%.3f\n" % (4 * n, value) for n, value in enumerate(ECG[:3000])]
+    data = b"!\n" * 5000 + b"".join(lines)
+    async with socket.plugged(board, data), Watching(link_to(socket, "text")) as watching:
+        await watching.until(type="settings", rate_hz=250)
+        await watching.until(state="streaming")

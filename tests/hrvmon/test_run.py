@@ -78,6 +78,7 @@ def test_an_existing_file_is_added_to_and_never_overwritten(tmp_path):
         (["serial:COM3", "--format", "bitalino", "--rate", "500"], 2, "100 or 1000 Hz"),
         (["serial:COM3", "--format", "olimex", "--channel", "6"], 2, "no channel '6'"),
         (["serial:wire://x", "--rate", "250"], 1, "protocol 'wire' not known"),
+        (["serial:socket://127.0.0.1", "--rate", "250"], 1, "socket://HOST:PORT"),
         (["ble:", "--baud", "9600"], 2, "--baud applies only"),
         (["ble:", "ble:"], 2, "given twice"),
         (["biopac:"], 2, "biopac://HOST[:PORT]"),
@@ -109,12 +110,12 @@ def test_one_failing_subject_leaves_the_others_running(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 @pytest.mark.parametrize("speed", ["5", "max"])
 def test_a_stop_signal_ends_cleanly_with_everything_delivered(stop, speed):
     with running("run", "sim", "--speed", speed, "--jsonl", "-", "--quiet") as process:
         process.out.wait_for('"type":"rr"')
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
         assert process.wait(PATIENCE_S) == 0
         messages = [json.loads(line) for line in process.out.all()]
         assert process.err.all() == []

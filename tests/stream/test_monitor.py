@@ -299,7 +299,7 @@ def test_a_sources_own_trouble_is_published_until_beats_return():
 def test_a_change_of_rate_is_a_gap_and_keeps_the_clock():
     faster, beats = synthetic_ecg(20, rate_hz=500)
     messages = monitored([EcgChunk(ECG[:5000], 250), EcgChunk(faster, 500)], [])
-    assert len(where(messages, label="gap")) == 1
+    assert [m["label"] for m in where(messages, type="rr") if m["label"] != "normal"] == ["gap"]
     assert where(messages, type="beat")[-1]["t"] == pytest.approx(20 + beats[-1].t, abs=0.005)
 
 
