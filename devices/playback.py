@@ -22,7 +22,7 @@ class Playback:
         self.rate_hz = rate_hz
         self.ended = False
         self._per_s = rate_hz * speed
-        resampled = map(Conditioner(from_hz, rate_hz, mains_hz=()).push, blocks)
+        resampled = map(Conditioner(from_hz, rate_hz, notch=False).push, blocks)
         first = next(resampled, np.zeros(0))
         full_scale = HEADROOM * np.abs(first).max(initial=0) or 1.0
         self._levels = itertools.chain.from_iterable(

@@ -17,15 +17,28 @@ Records: TypeAlias = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def _compile(**options: object) -> Callable[[_Function], _Function]:
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+    return cast("Callable[[_Function], _Function]", jit)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile `function`, keeping the order of its arithmetic."""
-    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compile()(function)
 
 
 def summing_kernel(function: _Function) -> _Function:
     """Compile `function`, letting its sums be regrouped for vector instructions."""
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast("_Function", jit(function))
+    return _compile(fastmath={"reassoc", "contract"})(function)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """Compile a short function that allocates nothing and meets only finite numbers.
+
+    Its arrays then need no reference counts, which are atomic and cost more than the work, and
+    its maxima and sums can use vector instructions.
+    """
+    return _compile(fastmath=True, _nrt=False)(function)
 
 
 def new_record(dtype: np.dtype[np.void]) -> Record:
@@ -33,10 +46,20 @@ def new_record(dtype: np.dtype[np.void]) -> Record:
     return np.zeros(1, dtype)[0]
 
 
-@summing_kernel
+@inner_kernel
 def dot(left: Floats, right: Floats) -> float:
     """Return the inner product of two short vectors, for which BLAS is slower."""
     total = 0.0
     for i in range(len(left)):
         total += left[i] * right[i]
     return total
+
+
+@inner_kernel
+def count_bits(word: np.uint64) -> int:
+    """Return how many bits are set. LLVM knows this idiom, and emits the one instruction."""
+    word -= (word >> np.uint64(1)) & np.uint64(0x5555_5555_5555_5555)
+    pairs = np.uint64(0x3333_3333_3333_3333)
+    word = (word & pairs) + ((word >> np.uint64(2)) & pairs)
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F_0F0F_0F0F_0F0F)
+    return np.int64((word * np.uint64(0x0101_0101_0101_0101)) >> np.uint64(56))  # type: ignore[return-value]

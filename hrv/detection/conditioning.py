@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hrv.arrays import Floats
-from hrv.jit import Record, dot, kernel, new_record
+from hrv.jit import Record, kernel, new_record, summing_kernel
 
 MAINS_HZ = (50.0, 60.0)
 NOTCH_WIDTH_HZ = 5.0  # settles in 0.2 s, and covers a grid that is 1 % off its frequency
@@ -14,7 +14,7 @@ SINC_CUTOFF = 0.45  # of the lower of the two rates
 KAISER_BETA = 5.0  # about 54 dB in the stop band
 PHASES = 128  # rounding to the nearest phase mistimes a sample by at most 0.04 ms
 MAX_SAMPLE = 1e30  # beyond this a sample is a corrupt number, in any unit
-NEGLIGIBLE = 1e-150  # a dying echo is cut here, before it becomes a slow subnormal number
+NEGLIGIBLE = 1e-100  # added, so that a dying echo ends here and never becomes a slow subnormal
 
 _STATE = np.dtype(
     [
@@ -32,12 +32,10 @@ _STATE = np.dtype(
 class Conditioner:
     """A causal resampler and notch filter. Output sample `n` stands at time `n / to_hz`."""
 
-    def __init__(
-        self, from_hz: float, to_hz: float, mains_hz: tuple[float, ...] = MAINS_HZ
-    ) -> None:
+    def __init__(self, from_hz: float, to_hz: float, notch: bool = True) -> None:
         self._step = from_hz / to_hz
         self._taps = _interpolation_taps(self._step)
-        self._notches = np.array([_notch(hz, to_hz) for hz in mains_hz]).reshape(-1, 3)
+        self._notches = np.array([_notch(hz, to_hz) for hz in MAINS_HZ if notch]).reshape(-1, 3)
         self._history = np.zeros(self._taps.shape[1])
         self._state = new_record(_STATE)
         self._state["in_hole"] = True
@@ -53,7 +51,7 @@ def _interpolation_taps(step: float) -> Floats:
     """Return a windowed sinc for each fractional position between two input samples."""
     stretch = max(step, 1.0)
     half = math.ceil(SINC_ZEROS * stretch)
-    distance = np.arange(1 - half, half + 1) - np.linspace(0, 1, PHASES + 1)[:, None]
+    distance = np.arange(1 - half, half + 1) - np.arange(PHASES)[:, None] / PHASES
     window = np.i0(KAISER_BETA * np.sqrt(1 - (distance / half) ** 2))
     taps: Floats = np.sinc(2 * SINC_CUTOFF * distance / stretch) * window
     taps /= taps.sum(axis=1, keepdims=True)
@@ -78,7 +76,8 @@ def _condition(
     resampled = _resample(state, taps, step, signal)
     for i in range(width):
         history[i] = signal[len(samples) + i]
-    _remove_mains(state.notch_memory, notches, resampled)
+    if len(notches):
+        _remove_mains(state.notch_memory, notches, resampled)
     return resampled
 
 
@@ -86,6 +85,13 @@ def _condition(
 def _close_holes(state: Record, samples: Floats, closed: Floats) -> None:
     """Hold the level through invalid samples, and resume from it: a step would ring."""
     in_hole, offset, held = state.in_hole, state.offset, state.held
+    invalid = 0
+    for i in range(len(samples)):
+        closed[i] = samples[i] - offset
+        invalid += not abs(samples[i]) < MAX_SAMPLE
+    if len(samples) and not (invalid or in_hole):
+        state.held = closed[-1]
+        return
     for i in range(len(samples)):
         if abs(samples[i]) < MAX_SAMPLE:
             if in_hole:
@@ -97,21 +103,22 @@ def _close_holes(state: Record, samples: Floats, closed: Floats) -> None:
     state.in_hole, state.offset, state.held = in_hole, offset, held
 
 
-@kernel
+@summing_kernel
 def _resample(state: Record, taps: Floats, step: float, signal: Floats) -> Floats:
-    width = taps.shape[1]
-    origin = state.received - width
+    width, produced = taps.shape[1], state.produced
+    shift = 1 - width // 2 - (state.received - width)
     state.received += len(signal) - width
     resampled = np.empty(int((len(signal) - width) / step) + 2)
     count = 0
     while True:
-        position = (state.produced + count) * step
-        whole = int(position)
-        first = whole + 1 - width // 2 - origin
-        if first + width > len(signal):
+        phases = int((produced + count) * step * PHASES + 0.5)
+        first, phase = np.uint64(phases // PHASES + shift), np.uint64(phases % PHASES)
+        if int(first) + width > len(signal):
             break
-        phase = int((position - whole) * PHASES + 0.5)
-        resampled[count] = dot(taps[phase], signal[first : first + width])
+        total = 0.0
+        for k in range(np.uint64(width)):  # unsigned, which spares numba its check for negatives
+            total += taps[phase, k] * signal[first + k]
+        resampled[count] = total
         count += 1
     state.produced += count
     return resampled[:count]
@@ -119,15 +126,14 @@ def _resample(state: Record, taps: Floats, step: float, signal: Floats) -> Float
 
 @kernel
 def _remove_mains(memory: Floats, notches: Floats, signal: Floats) -> None:
-    for k in range(len(notches)):
-        b0, b1, a2 = notches[k, 0], notches[k, 1], notches[k, 2]
-        near, far = memory[k, 0], memory[k, 1]
-        for i in range(len(signal)):
-            value = signal[i]
-            filtered = b0 * value + near
-            if abs(filtered) < NEGLIGIBLE:
-                filtered = 0.0
-            near = (b1 * value + far) - b1 * filtered
-            far = b0 * value - a2 * filtered
-            signal[i] = filtered
-        memory[k, 0], memory[k, 1] = near, far
+    """Run both notches in one loop: each sample waits on the last, but the two overlap."""
+    (b0, b1, a2), (c0, c1, d2) = notches[0], notches[1]
+    (near, far), (second_near, second_far) = memory[0], memory[1]
+    for i in range(len(signal)):
+        value = signal[i] + NEGLIGIBLE
+        once = b0 * value + near
+        near, far = (b1 * value + far) - b1 * once, b0 * value - a2 * once
+        twice = c0 * once + second_near
+        second_near, second_far = (c1 * once + second_far) - c1 * twice, c0 * once - d2 * twice
+        signal[i] = twice
+    memory[0, 0], memory[0, 1], memory[1, 0], memory[1, 1] = near, far, second_near, second_far

@@ -15,7 +15,7 @@ from hrv.detection.findings import describe
 from hrv.detection.history import SECOND, is_punctual, note_beat, note_other_wave, teaching_weight
 from hrv.detection.judge import Judge, log_odds
 from hrv.detection.templates import USUAL, is_kin, learn
-from hrv.jit import Record, Records, kernel
+from hrv.jit import Record, Records, inner_kernel
 
 REFRACTORY = 0.2 * SECOND  # 300 bpm
 DEADLINE = 0.78 * SECOND  # the filters add up to 0.2 s
@@ -44,17 +44,18 @@ class Court(NamedTuple):
     waiting: Records  # the doubtful waves, oldest first; the next slot is for the newest wave
     found: Records  # the beats not yet collected
     looks: Records  # a ring of the latest evidence; training makes it long enough to keep all
+    scratch: Floats
 
 
-@kernel
+@inner_kernel
 def hear_newest(court: Court) -> None:
     """Take the first look at the wave in the slot after the waiting ones."""
     wave = court.waiting[court.counts.waiting]
     if _too_soon(court.history, wave):
         return
-    figures = _next_look(court, wave, False)[: evidence.FIRST_LOOK_FIGURES]
+    figures = _next_look(court, wave, False).figures[: evidence.FIRST_LOOK_FIGURES]
     evidence.first_look(figures, wave, court.history)
-    wave.odds = log_odds(court.judge.first_look, figures)
+    wave.odds = log_odds(court.judge.first_look, figures, court.scratch)
     if wave.odds < PLAINLY_NOT:
         note_other_wave(court.history, wave)
         return
@@ -64,7 +65,7 @@ def hear_newest(court: Court) -> None:
             settle_oldest(court)
 
 
-@kernel
+@inner_kernel
 def settle_oldest(court: Court) -> None:
     """Give the verdict on the wave that has waited longest."""
     count = court.counts.waiting
@@ -79,30 +80,30 @@ def settle_oldest(court: Court) -> None:
     court.counts.waiting -= 1
 
 
-@kernel
+@inner_kernel
 def _too_soon(history: Record, wave: Record) -> bool:
     return bool(history.beats > 0 and wave.position - history.position < REFRACTORY)
 
 
-@kernel
+@inner_kernel
 def _passes_second_look(court: Court, wave: Record, later: Records) -> bool:
-    figures = _next_look(court, wave, True)
+    figures = _next_look(court, wave, True).figures[:]
     evidence.second_look(figures, wave, court.history, later)
-    return log_odds(court.judge.second_look, figures) > 0
+    return log_odds(court.judge.second_look, figures, court.scratch) > 0
 
 
-@kernel
-def _next_look(court: Court, wave: Record, second: bool) -> Floats:
+@inner_kernel
+def _next_look(court: Court, wave: Record, second: bool) -> Record:
     look = court.looks[court.counts.looks % len(court.looks)]
     court.counts.looks += 1
     look.position, look.second = wave.position, second
-    figures: Floats = look.figures[:]
-    return figures
+    return look
 
 
-@kernel
+@inner_kernel
 def _accept(court: Court, wave: Record) -> None:
-    beat = court.found[court.counts.found]
+    found = court.found[court.counts.found]
+    found.position, beat = wave.position, found.seen
     court.counts.found += 1
     weight = teaching_weight(court.history, wave)
     describe(beat, wave, court.templates, court.history)

@@ -12,7 +12,7 @@ from hrv.detection.background import BACKGROUND
 from hrv.detection.conditioning import Conditioner
 from hrv.detection.findings import FOUND_BEAT, as_beats
 from hrv.detection.history import HISTORY
-from hrv.detection.judge import trained_judge
+from hrv.detection.judge import MAX_UNITS, trained_judge
 from hrv.detection.scan import SCANNER, scan
 from hrv.detection.templates import TEMPLATE, TEMPLATES
 from hrv.detection.transform import WORKING_RATE_HZ
@@ -24,6 +24,7 @@ from hrv.profiles import ADULT, Profile
 MAX_RATE_HZ = 20_000.0
 SCAN_LENGTH = 4096  # working samples at a time, which keeps the transform in the processor's cache
 MAX_DELAY = 300  # working samples from a peak to its verdict, rounded up
+BEATS_PER_SCAN = math.ceil((SCAN_LENGTH + MAX_DELAY) / decisions.REFRACTORY)
 
 
 def check_rate(rate_hz: float, profile: Profile) -> None:
@@ -67,11 +68,12 @@ class BeatDetector:
         self._court = decisions.Court(
             judge=trained_judge(),
             history=new_record(HISTORY),
-            templates=np.zeros(TEMPLATES, TEMPLATE),
+            templates=np.zeros(TEMPLATES + 1, TEMPLATE),
             counts=new_record(decisions.COUNTS),
             waiting=np.zeros(decisions.MAX_WAITING, WAVE),
-            found=np.zeros(math.ceil((SCAN_LENGTH + MAX_DELAY) / decisions.REFRACTORY), FOUND_BEAT),
+            found=np.zeros(2 * BEATS_PER_SCAN, FOUND_BEAT),
             looks=np.zeros(1, decisions.LOOK),
+            scratch=np.zeros(MAX_UNITS),
         )
         self._received = 0
         self._flushed = False
@@ -100,7 +102,8 @@ class BeatDetector:
         for start in range(0, len(samples), step):
             conditioned = self._conditioner.push(samples[start : start + step])
             scan(self._scanner, self._background, self._court, conditioned)
-            if counts["found"]:
+            is_last = start + step >= len(samples)
+            if counts["found"] > (0 if is_last else BEATS_PER_SCAN):
                 beats += as_beats(self._court.found[: counts["found"]], self._tempo)
                 counts["found"] = 0
         return beats

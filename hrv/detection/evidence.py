@@ -9,7 +9,7 @@ import math
 from hrv.arrays import Floats
 from hrv.detection.history import FIRST_GUESS_RR, SECOND, log_ratio
 from hrv.detection.transform import COARSE, FINE, MIDDLE, SCALES
-from hrv.jit import Record, Records, kernel
+from hrv.jit import Record, Records, inner_kernel
 
 SIZE_LIMIT = 50.0  # ratios beyond these say nothing more
 TIME_LIMIT = 5.0
@@ -23,7 +23,7 @@ PER_LATER_WAVE = 10
 SECOND_LOOK_FIGURES = FIRST_LOOK_FIGURES + 2 * PER_LATER_WAVE
 
 
-@kernel
+@inner_kernel
 def first_look(figures: Floats, wave: Record, history: Record) -> None:
     """Fill in what is known just after a wave. Figures that need earlier beats start as 0."""
     figures[:] = 0.0
@@ -38,7 +38,7 @@ def first_look(figures: Floats, wave: Record, history: Record) -> None:
         _from_past_beats(shape[4:], wave, history)
 
 
-@kernel
+@inner_kernel
 def second_look(figures: Floats, wave: Record, history: Record, later: Records) -> None:
     """Add to the first look what came next: the likeliest close rival and likeliest successor."""
     first_look(figures, wave, history)
@@ -55,7 +55,7 @@ def second_look(figures: Floats, wave: Record, history: Record, later: Records) 
         _from_later_wave(figures[start:], wave, history, later[successor])
 
 
-@kernel
+@inner_kernel
 def _at_scale(figures: Floats, wave: Record, history: Record, scale: int) -> None:
     size = wave.size[scale]
     figures[0] = log_ratio(size, wave.noise[scale], SIZE_LIMIT)
@@ -75,7 +75,7 @@ def _at_scale(figures: Floats, wave: Record, history: Record, scale: int) -> Non
         figures[11] = abs(log_ratio(usual_part, history.calm_level[scale], TIME_LIMIT))
 
 
-@kernel
+@inner_kernel
 def _from_past_beats(figures: Floats, wave: Record, history: Record) -> None:
     rr = wave.position - history.position
     figures[0] = math.sqrt(min(history.beats / SETTLED_BEATS, 1.0))
@@ -95,7 +95,7 @@ def _from_past_beats(figures: Floats, wave: Record, history: Record) -> None:
     figures[13] = _off_beat(rr, history.calm_rr)
 
 
-@kernel
+@inner_kernel
 def _from_later_wave(figures: Floats, wave: Record, history: Record, later: Record) -> None:
     rr = later.position - wave.position
     figures[0] = 1.0
@@ -111,19 +111,19 @@ def _from_later_wave(figures: Floats, wave: Record, history: Record, later: Reco
         figures[9] = _sharpen(later.usual_likeness[FINE])
 
 
-@kernel
+@inner_kernel
 def _off_beat(elapsed: float, rr: float) -> float:
     """Return how far `elapsed` is from a whole number of intervals, magnifying small misses."""
     turns = elapsed / rr
     return math.sqrt(abs(turns - max(math.floor(turns + 0.5), 1)))
 
 
-@kernel
+@inner_kernel
 def _sharpen(likeness: float) -> float:
     """Spread out the correlations near 1, where the differences matter."""
     return -math.log(1.01 - max(likeness, 0.0))
 
 
-@kernel
+@inner_kernel
 def _bounded(odds: float) -> float:
     return min(max(odds / ODDS_LIMIT, -1.0), 1.0)

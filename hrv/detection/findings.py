@@ -1,37 +1,41 @@
 """What the detector reports of a beat, for the labeller to weigh. See `hrv.beats.Morphology`."""
 
 import math
+from itertools import repeat
 
 import numpy as np
 
 from hrv.arrays import Floats
 from hrv.beats import Beat, Morphology
 from hrv.detection.history import SECOND
-from hrv.detection.templates import USUAL, correlation
+from hrv.detection.templates import TEMPLATES, USUAL, correlation
 from hrv.detection.transform import COLUMN_OFFSET, MIDDLE, SCALES, SLOPE
 from hrv.detection.waves import ATRIAL, OUTLINE
-from hrv.jit import Record, Records, dot, kernel
+from hrv.jit import Record, Records, dot, inner_kernel
 
 INDEPENDENT_ERRORS = 8  # in an outline's misfit: twice its length times its bandwidth
 WORST_FIT = 0.1
 
-FOUND_BEAT = np.dtype([("position", float), *Morphology.__annotations__.items()], align=True)
+FOUND_BEAT = np.dtype(
+    [("position", float), ("seen", list(Morphology.__annotations__.items()))], align=True
+)
 
 
 def as_beats(found: Records, tempo: float) -> list[Beat]:
     """Return found beats on the subject's own time scale."""
-    found["jitter_ms"] /= tempo
-    return [
-        Beat(max(position + COLUMN_OFFSET, 0.0) / (SECOND * tempo), Morphology._make(fields))
-        for position, *fields in found.tolist()
-    ]
+    seen = found["seen"]
+    seen["jitter_ms"] /= tempo
+    times_s = np.maximum(found["position"] + COLUMN_OFFSET, 0.0) / (SECOND * tempo)
+    # tuple.__new__ is what a named tuple's own constructor ends in, at a third of the cost.
+    shapes = map(tuple.__new__, repeat(Morphology), seen.tolist())
+    return list(map(tuple.__new__, repeat(Beat), zip(times_s.tolist(), shapes, strict=True)))
 
 
-@kernel
+@inner_kernel
 def describe(beat: Record, wave: Record, templates: Records, history: Record) -> None:
     """Describe a beat against the templates, before they learn from it."""
     usual = templates[USUAL].outline
-    beat.position, beat.likeness, beat.odds = wave.position, wave.likeness, wave.odds
+    beat.likeness, beat.odds = wave.likeness, wave.odds
     beat.usual_likeness = wave.usual_likeness.sum() / SCALES
     beat.p_likeness = correlation(usual[ATRIAL], wave.outline[ATRIAL])
     beat.relative_size = wave.size[MIDDLE] / history.calm_level[MIDDLE] if history.beats else 1.0
@@ -39,13 +43,13 @@ def describe(beat: Record, wave: Record, templates: Records, history: Record) ->
     beat.noise = wave.noise[MIDDLE] / wave.size[MIDDLE]
     beat.passed_over = history.passed_over[MIDDLE] / wave.size[MIDDLE]
     own = usual
-    for template in templates:
+    for template in templates[:TEMPLATES]:
         if template.shape == wave.shape != 0:
             own = template.outline
     beat.jitter_ms = 1000 / SECOND * _jitter(own[SLOPE], wave.outline[SLOPE])
 
 
-@kernel
+@inner_kernel
 def _jitter(template: Floats, outline: Floats) -> float:
     """Estimate the timing error: the misfit, taken as noise, over the outline's steepness."""
     steepness = 0.0

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from hrv.detection.background import is_above_noise
 from hrv.detection.transform import FINE, MIDDLE, SCALES, WORKING_RATE_HZ
-from hrv.jit import Record, kernel
+from hrv.jit import Record, inner_kernel
 
 SECOND = WORKING_RATE_HZ
 FIRST_GUESS_RR = 0.8 * SECOND
@@ -53,7 +54,7 @@ HISTORY = np.dtype(
 )
 
 
-@kernel
+@inner_kernel
 def log_ratio(value: float, reference: float, limit: float) -> float:
     """Return log(value / reference), with the ratio held between 1 / limit and limit."""
     if value >= limit * reference:
@@ -61,14 +62,14 @@ def log_ratio(value: float, reference: float, limit: float) -> float:
     return math.log(max(value / reference, 1 / limit))
 
 
-@kernel
+@inner_kernel
 def forget_if_stale(history: Record, position: float) -> None:
     """Drop the levels after a long silence: what follows may be another lead or gain."""
     if position - history.position > AMNESIA:
         history.beats = 0
 
 
-@kernel
+@inner_kernel
 def reaches_level(history: Record, wave: Record, share: float) -> bool:
     """Tell whether the wave reaches `share` of the beats' level at the fine or middle scale."""
     return bool(
@@ -77,25 +78,25 @@ def reaches_level(history: Record, wave: Record, share: float) -> bool:
     )
 
 
-@kernel
-def passes_threshold(history: Record, wave: Record, noise: float) -> bool:
-    """Tell whether the wave deserves a look. `noise` is that of the middle scale."""
+@inner_kernel
+def passes_threshold(history: Record, wave: Record, background: Record) -> bool:
+    """Tell whether the wave deserves a look."""
     if history.beats > 0 and reaches_level(history, wave, THRESHOLD_OF_LEVEL):
         return True
-    return bool(wave.size[MIDDLE] > FAINT_THRESHOLD_OF_NOISE * noise) and (
+    return bool(
         history.beats == 0
         or wave.crossing - history.position > FAINT_PATIENCE
         or reaches_level(history, wave, FAINT_THRESHOLD_OF_LEVEL)
-    )
+    ) and is_above_noise(background, MIDDLE, wave.size[MIDDLE] / FAINT_THRESHOLD_OF_NOISE)
 
 
-@kernel
+@inner_kernel
 def is_punctual(history: Record, wave: Record) -> bool:
     """Tell whether a beat came no sooner than the rhythm led to expect."""
     return bool(history.beats < 2 or wave.position - history.position > PUNCTUAL * history.usual_rr)
 
 
-@kernel
+@inner_kernel
 def teaching_weight(history: Record, wave: Record) -> float:
     """Return how much is to be learnt from a beat, from 0 to 1, and note its clarity."""
     clarity = math.exp(log_ratio(wave.size[MIDDLE], wave.noise[MIDDLE], FULL_CLARITY))
@@ -106,7 +107,7 @@ def teaching_weight(history: Record, wave: Record) -> float:
     return float(min(CLARITY_ALLOWANCE * clarity / history.best_clarity, 1.0) ** 4)
 
 
-@kernel
+@inner_kernel
 def note_beat(history: Record, wave: Record, weight: float, usual: bool) -> None:
     """Update the levels and the rhythm with a beat."""
     if history.beats == 0:
@@ -134,7 +135,7 @@ def note_beat(history: Record, wave: Record, weight: float, usual: bool) -> None
         history.size[scale], history.passed_over[scale] = wave.size[scale], 0.0
 
 
-@kernel
+@inner_kernel
 def note_other_wave(history: Record, wave: Record) -> None:
     """Update the levels with a wave that was no beat."""
     for scale in range(SCALES):
@@ -142,7 +143,7 @@ def note_other_wave(history: Record, wave: Record) -> None:
         history.passed_over[scale] = max(history.passed_over[scale], wave.size[scale])
 
 
-@kernel
+@inner_kernel
 def _note_interval(history: Record, rr: float) -> None:
     if history.beats == 1:
         history.last_rr = history.usual_rr = rr
@@ -153,7 +154,7 @@ def _note_interval(history: Record, rr: float) -> None:
     history.earlier_rr, history.last_rr = history.last_rr, rr
 
 
-@kernel
+@inner_kernel
 def _follow(level: float, size: float, weight: float) -> float:
     if level <= 0:
         return size

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hrv.arrays import Floats
-from hrv.jit import dot, kernel
+from hrv.jit import dot, inner_kernel
 
 WEIGHTS_FILE = Path(__file__).with_name("judge.json")
+MAX_UNITS = 128  # in both layers together
 
 
 class Network(NamedTuple):
@@ -35,16 +36,16 @@ def trained_judge() -> Judge:
     return Judge(*(Network(*map(np.array, weights[look])) for look in Judge._fields))
 
 
-@kernel
-def log_odds(network: Network, figures: Floats) -> float:
+@inner_kernel
+def log_odds(network: Network, figures: Floats, scratch: Floats) -> float:
     """Return the log odds that the wave with these figures is a beat."""
-    hidden = _layer(network.second, _layer(network.first, figures))
-    return float(dot(hidden, network.output[0]) + network.output[0, -1])
+    first, second = scratch[: len(network.first)], scratch[-len(network.second) :]
+    _layer(network.first, figures, first)
+    _layer(network.second, first, second)
+    return float(dot(second, network.output[0]) + network.output[0, -1])
 
 
-@kernel
-def _layer(units: Floats, inputs: Floats) -> Floats:
-    outputs = np.empty(len(units))
+@inner_kernel
+def _layer(units: Floats, inputs: Floats, outputs: Floats) -> None:
     for i in range(len(units)):
         outputs[i] = max(dot(inputs, units[i]) + units[i, -1], 0.0)
-    return outputs

@@ -12,10 +12,11 @@ import numpy as np
 from hrv.arrays import Floats
 from hrv.detection.transform import COARSE, SCALES, SLOPE
 from hrv.detection.waves import ATRIAL, ATRIAL_LEAD, OUTLINE, OUTLINE_ROWS
-from hrv.jit import Record, Records, dot, kernel
+from hrv.jit import Record, Records, dot, inner_kernel
 
 TEMPLATES = 5
 SLIDE = 13  # 52 ms each way: from R to S
+LAGS = 32  # the 27 that are needed, rounded up to whole vectors
 SAME_SHAPE = 0.8  # the likeness from which a beat belongs to a template
 PLAINLY_USUAL = 0.9  # above this no other template is tried, so that twins starve
 KIN_OF_USUAL = 0.7  # above this the usual template times the beat, whichever fits it best
@@ -36,10 +37,11 @@ TEMPLATE = np.dtype(
     align=True,
 )
 USUAL = 0  # the usual template's slot
+SPARE = TEMPLATES  # one more slot, to swap through
 
 
-@kernel
-def match(wave: Record, templates: Records, rows: Floats, origin: int) -> None:
+@inner_kernel
+def match(wave: Record, templates: Records, rows: Floats, origin: int, scratch: Floats) -> None:
     """Find the wave's template and its position. Column 0 of `rows` is sample `origin`."""
     column = int(wave.crossing) - origin
     wave.shape, wave.likeness, wave.familiarity = 0, 0.0, 0.0
@@ -49,7 +51,7 @@ def match(wave: Record, templates: Records, rows: Floats, origin: int) -> None:
         template = templates[slot]
         if template.shape == 0:
             continue
-        whole, fraction = _slide(template.outline[SLOPE], rows[SLOPE], column)
+        whole, fraction = _slide(template.outline[SLOPE], rows[SLOPE], column, scratch[:LAGS])
         _cut(wave.outline, rows, whole, fraction)
         likeness = 0.0
         for scale in range(SCALES):
@@ -75,13 +77,13 @@ def match(wave: Record, templates: Records, rows: Floats, origin: int) -> None:
         wave.position = usual_position
 
 
-@kernel
+@inner_kernel
 def is_kin(wave: Record) -> bool:
     """Tell whether the wave is timed by the usual template."""
     return bool(wave.usual_likeness.sum() / SCALES >= KIN_OF_USUAL)
 
 
-@kernel
+@inner_kernel
 def learn(templates: Records, wave: Record, weight: float, punctual: bool) -> int:
     """Blend a beat into its template, or start one in the least used slot. Return the slot."""
     slot = _slot_for(templates, wave.shape)
@@ -97,27 +99,31 @@ def learn(templates: Records, wave: Record, weight: float, punctual: bool) -> in
             template.outline[row, i] += rate * (
                 gain * wave.outline[row, i] - template.outline[row, i]
             )
-    for other in templates:
+    for other in templates[:TEMPLATES]:
         other.share *= 1 - weight * FORGETTING
         other.punctual_share *= 1 - weight * FORGETTING
     template.share += weight * FORGETTING
     template.punctual_share += weight * FORGETTING if punctual else 0.0
     if template.punctual_share > TAKEOVER_LEAD * templates[USUAL].punctual_share:
-        deposed = templates[USUAL : USUAL + 1].copy()
+        templates[SPARE] = templates[USUAL]
         templates[USUAL] = template
-        templates[slot] = deposed[0]
+        templates[slot] = templates[SPARE]
         return USUAL
     return slot
 
 
-@kernel
+@inner_kernel
 def correlation(left: Floats, right: Floats) -> float:
     """Return the cosine of the angle between two outlines, or 0 if one is empty."""
-    norm = math.sqrt(dot(left, left)) * math.sqrt(dot(right, right))
-    return dot(left, right) / norm if norm > 0 else 0.0
+    shared = left_power = right_power = 0.0
+    for i in range(len(left)):
+        shared += left[i] * right[i]
+        left_power += left[i] * left[i]
+        right_power += right[i] * right[i]
+    return shared / math.sqrt(left_power * right_power) if left_power * right_power > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def _slot_for(templates: Records, shape: int) -> int:
     spare, newest = USUAL + 1, 0
     for slot in range(TEMPLATES):
@@ -132,26 +138,29 @@ def _slot_for(templates: Records, shape: int) -> int:
     return spare
 
 
-@kernel
-def _slide(template: Floats, slope: Floats, column: int) -> tuple[int, float]:
-    """Return the column near `column`, and the fraction beyond it, where `template` fits best."""
-    best, best_column = -math.inf, column
-    for centre in range(column - SLIDE + 1, column + SLIDE):
-        fit = _fit(template, slope, centre)
-        if fit > best:
-            best, best_column = fit, centre
-    left, right = _fit(template, slope, best_column - 1), _fit(template, slope, best_column + 1)
-    if max(left, right) >= best:
-        return best_column, 0.0
-    return best_column, 0.5 * (left - right) / (left - 2 * best + right)
+@inner_kernel
+def _slide(template: Floats, slope: Floats, column: int, fits: Floats) -> tuple[int, float]:
+    """Return the column near `column`, and the fraction beyond it, where `template` fits best.
+
+    All lags are summed side by side in `fits`, four taps at a time, which suits vector units.
+    """
+    for lag in range(len(fits)):
+        fits[lag] = 0.0
+    for tap in range(0, len(template), 4):
+        a, b, c, d = template[tap], template[tap + 1], template[tap + 2], template[tap + 3]
+        near = slope[column - SLIDE - OUTLINE // 2 + tap :]
+        for lag in range(len(fits)):
+            fits[lag] += a * near[lag] + b * near[lag + 1] + c * near[lag + 2] + d * near[lag + 3]
+    best, middle = SLIDE, fits[SLIDE]
+    for lag in range(1, 2 * SLIDE):
+        best, middle = lag if fits[lag] > middle else best, max(middle, fits[lag])
+    left, right = fits[best - 1], fits[best + 1]
+    if max(left, right) >= middle:
+        return column + best - SLIDE, 0.0
+    return column + best - SLIDE, 0.5 * (left - right) / (left - 2 * middle + right)
 
 
-@kernel
-def _fit(template: Floats, slope: Floats, centre: int) -> float:
-    return dot(template, slope[centre - OUTLINE // 2 : centre + OUTLINE // 2])
-
-
-@kernel
+@inner_kernel
 def _cut(outline: Floats, rows: Floats, column: int, fraction: float) -> None:
     """Copy the rows round `column + fraction` into `outline`, by cubic (Catmull-Rom) steps."""
     shift = math.floor(fraction)

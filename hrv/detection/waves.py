@@ -5,7 +5,7 @@ import numpy as np
 from hrv.arrays import Floats
 from hrv.detection.background import noise_level, peak_modulus, recent_peak
 from hrv.detection.transform import ROWS, SCALES
-from hrv.jit import Record, kernel
+from hrv.jit import Record, inner_kernel
 
 LOBE = 12  # 48 ms: how far from its zero crossing a modulus maximum is looked for
 CORE = 15  # 60 ms each way: a QRS complex
@@ -38,23 +38,21 @@ WAVE = np.dtype(
 )
 
 
-@kernel
+@inner_kernel
 def pair_strength(slope: Floats, column: int) -> float:
     """Return the summed moduli of the two maxima round a zero crossing just after `column`."""
     sign = 1.0 if slope[column] > 0 else -1.0
+    near = slope[column + 1 - LOBE :]
     before = after = 0.0
-    for i in range(column, column - LOBE, -1):
-        if sign * slope[i] < 0:
-            break
-        before = max(before, sign * slope[i])
-    for i in range(column + 1, column + 1 + LOBE):
-        if sign * slope[i] > 0:
-            break
-        after = max(after, -sign * slope[i])
+    in_before = in_after = True
+    for i in range(LOBE):  # to the end whatever happens: a break would be mispredicted every time
+        earlier, later = sign * near[LOBE - 1 - i], -sign * near[LOBE + i]
+        in_before, in_after = in_before & (earlier >= 0), in_after & (later >= 0)
+        before, after = max(before, earlier * in_before), max(after, later * in_after)
     return before + after
 
 
-@kernel
+@inner_kernel
 def measure_size(wave: Record, rows: Floats, column: int) -> None:
     """Measure the modulus-maxima pair at `column`, at every scale."""
     for scale in range(SCALES):
@@ -65,7 +63,7 @@ def measure_size(wave: Record, rows: Floats, column: int) -> None:
         wave.balance[scale] = min(rise, fall) / max(rise, fall) if rise + fall > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def measure_surroundings(wave: Record, rows: Floats, column: int, background: Record) -> None:
     """Measure what the wave at `column` has to stand out from."""
     for scale in range(SCALES):

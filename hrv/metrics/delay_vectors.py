@@ -1,17 +1,20 @@
 """Delay vector variance, DVV (Gautama, Mandic and Van Hulle, Physica D 190, 2004)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hrv.arrays import Floats, as_intervals, require_count, require_positive, require_variation
 from hrv.errors import InputError
 from hrv.jit import kernel, summing_kernel
-from hrv.metrics.surrogates import iaaft
+from hrv.metrics.embedding import squared_distances
+from hrv.metrics.surrogates import iaaft_surrogates
 
 MIN_NEIGHBOURS = 30  # Gautama et al.
+LANES = 4
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -49,6 +52,7 @@ def dvv(
     points: int = 125,
     surrogates: int = 25,
     seed: int = 0,
+    make_surrogates: Callable[[Floats, int, int], Floats] = iaaft_surrogates,
 ) -> DvvResult:
     """Measure how well `m` intervals predict the next, against linear surrogates.
 
@@ -65,7 +69,9 @@ def dvv(
     points
         The number of radii.
     surrogates, seed
-        How many IAAFT surrogates to draw, and from which random seed.
+        How many surrogates to draw, and from which random seed.
+    make_surrogates
+        `iaaft_surrogates`, or `phase_surrogates`.
 
     Notes
     -----
@@ -79,7 +85,7 @@ def dvv(
     rr_ms = as_intervals(rr, at_least=m + MIN_NEIGHBOURS + 1)
     require_variation(rr_ms)
     series = (rr_ms - rr_ms.mean()) / rr_ms.std(ddof=1)
-    shuffled = iaaft(series, surrogates, require_count(seed, "seed", at_least=0))
+    shuffled = make_surrogates(series, surrogates, require_count(seed, "seed", at_least=0))
     curve = variance_curve(series, m, spans)
     surrogate_curve = np.mean([variance_curve(row, m, spans) for row in shuffled], axis=0)
     differences = curve - surrogate_curve
@@ -110,27 +116,44 @@ def variance_curve(series: Floats, m: int, spans: Floats) -> Floats:
     variances, sets = np.zeros(points), np.zeros(points)
     if not step > 0:
         return variances / sets
-    distances = np.empty(len(targets))
-    bins = np.empty(len(targets), np.uint32)
-    sums = np.empty((points + 1, 3))
-    for centre in range(len(targets)):
-        _distances(distances, series[centre : centre + m], series)
-        for j in range(len(targets)):
-            bins[j] = min(max(np.ceil((distances[j] - first_radius) / step), 0.0), points)
-        bins[centre] = points
-        sums[:] = 0.0
-        for j in range(len(targets)):
-            k, target = bins[j], targets[j]
-            sums[k, 0] += 1.0
-            sums[k, 1] += target
-            sums[k, 2] += target * target
-        count = total = squares = 0.0
-        for k in range(points):
-            count, total, squares = count + sums[k, 0], total + sums[k, 1], squares + sums[k, 2]
-            if count >= MIN_NEIGHBOURS and first_radius + k * step > 0:
-                variances[k] += max(squares - total * total / count, 0.0) / (count - 1)
-                sets[k] += 1
+    distances, per_step = np.empty(len(targets)), 1 / step
+    bins = np.empty((LANES, len(targets)), np.uint32)
+    sums = np.empty((points + 1, LANES, 3))
+    for first in range(0, len(targets), LANES):
+        for lane in range(LANES):
+            centre, own = min(first + lane, len(targets) - 1), bins[lane]
+            squared_distances(distances, series[centre : centre + m], series)
+            for j in range(len(targets)):
+                steps = np.ceil((math.sqrt(distances[j]) - first_radius) * per_step)
+                own[j] = np.int32(min(max(steps, 0.0), points))
+            own[centre] = points
+        _fill_bins(sums, bins, targets)
+        for lane in range(min(LANES, len(targets) - first)):
+            count = total = squares = 0.0
+            for k in range(points):
+                count += sums[k, lane, 0]
+                total += sums[k, lane, 1]
+                squares += sums[k, lane, 2]
+                if count >= MIN_NEIGHBOURS and first_radius + k * step > 0:
+                    variances[k] += max(squares * count - total * total, 0.0) / (
+                        count * (count - 1)
+                    )
+                    sets[k] += 1
     return variances / sets
+
+
+@kernel
+def _fill_bins(sums: Floats, bins: NDArray[np.uint32], targets: Floats) -> None:
+    """Sum the targets by bin for several centres in turn, so that no sum waits for the last."""
+    flat = sums.reshape(-1)
+    flat[:] = 0.0
+    for j in range(len(targets)):
+        target = targets[j]
+        for lane in range(LANES):
+            at = np.uint64((bins[lane, j] * LANES + lane) * 3)
+            flat[at] += 1.0
+            flat[at + np.uint64(1)] += target
+            flat[at + np.uint64(2)] += target * target
 
 
 @summing_kernel
@@ -140,21 +163,9 @@ def _distance_moments(series: Floats, m: int) -> tuple[float, float]:
     total = squares = 0.0
     for centre in range(1, count):
         distances = scratch[:centre]
-        _distances(distances, series[centre : centre + m], series)
+        squared_distances(distances, series[centre : centre + m], series)
         for j in range(centre):
-            total += distances[j]
-            squares += distances[j] * distances[j]
+            total += math.sqrt(distances[j])
+            squares += distances[j]
     pairs = count * (count - 1) / 2
     return total / pairs, math.sqrt(max(squares - total * total / pairs, 0.0) / (pairs - 1))
-
-
-@kernel
-def _distances(distances: Floats, vector: Floats, series: Floats) -> None:
-    """Fill in the Euclidean distances from `vector` to the first delay vectors of `series`."""
-    distances[:] = 0.0
-    for k in range(len(vector)):
-        elements, element = series[k:], vector[k]
-        for j in range(len(distances)):
-            distances[j] += (elements[j] - element) ** 2
-    for j in range(len(distances)):
-        distances[j] = math.sqrt(distances[j])

@@ -1,10 +1,9 @@
-"""Sample entropy and approximate entropy, from one count of matching templates."""
+"""Sample, approximate and multiscale entropy, from one count of matching templates."""
 
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from hrv.arrays import (
     Flags,
@@ -15,9 +14,7 @@ from hrv.arrays import (
     require_variation,
 )
 from hrv.errors import InputError
-from hrv.jit import kernel
-
-Counts = NDArray[np.int64]
+from hrv.metrics.matches import count_matches
 
 
 def sample_entropy(rr: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -55,81 +52,58 @@ def approximate_entropy(rr: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     return Matches(rr, m, r).approximate_entropy()
 
 
+def multiscale_entropy(rr: ArrayLike, scales: int = 5, m: int = 2, r: float = 0.2) -> Floats:
+    """Return SampEn at scales 1 to `scales` (Costa, Goldberger and Peng, PRL 89(6), 2002).
+
+    At scale `s` the series is the means of successive groups of `s` intervals. The tolerance is
+    `r` standard deviations of the original series at every scale.
+    """
+    scales = require_count(scales, "scales", at_least=1)
+    rr_ms = as_intervals(rr, at_least=scales * (require_count(m, "m", at_least=1) + 2))
+    return np.array([entropy_at_scale(rr_ms, scale, m, r) for scale in range(1, scales + 1)])
+
+
+def entropy_at_scale(rr_ms: Floats, scale: int, m: int, r: float) -> float:
+    """Return one point of the multiscale entropy."""
+    require_variation(rr_ms)
+    means_ms = rr_ms[: len(rr_ms) // scale * scale].reshape(-1, scale).mean(axis=1)
+    try:
+        return Matches(means_ms, m, r, sd_ms=float(rr_ms.std())).sample_entropy()
+    except InputError as error:
+        raise InputError(f"at scale {scale}: {error}") from None
+
+
 class Matches:
-    """For each template, how many others match it at length `m` and at `m + 1`.
+    """For each template, how many match it at length `m` and at `m + 1`.
 
     `adjacent` says, for each interval but the last, whether the next one followed it directly.
-    No template spans a place where it did not.
+    No template spans a place where it did not. `r` is in units of `sd_ms`, by default the SD.
     """
 
-    def __init__(self, rr: ArrayLike, m: int, r: float, adjacent: Flags | None = None) -> None:
+    def __init__(
+        self, rr: ArrayLike, m: int, r: float, adjacent: Flags | None = None, sd_ms: float = 0.0
+    ) -> None:
         m = require_count(m, "m", at_least=1)
         rr_ms = as_intervals(rr, at_least=m + 2)
         require_variation(rr_ms)
-        self._tolerance_ms = require_positive(r, "r") * float(rr_ms.std())
+        tolerance_ms = require_positive(r, "r") * (sd_ms or float(rr_ms.std()))
         self._no_match = f"no two runs of {m + 1} intervals match within {r:g} SD"
         links = np.append(np.ones(len(rr_ms) - 1, bool) if adjacent is None else adjacent, False)
-        linked = sliding_window_view(links, m)
-        starts = np.flatnonzero(linked[:, :-1].all(axis=1))
-        starts = starts[np.argsort(rr_ms[starts])]
-        # The last template before a break or the end has no continuation, and NaN matches nothing.
-        self._continued = linked[starts, -1]
-        self._elements = rr_ms.take(starts + np.arange(m + 1)[:, None], mode="clip")
-        self._elements[m, ~self._continued] = np.nan
-        self._shorter, self._longer = _count_sorted(self._elements, self._tolerance_ms)
+        self._short = np.ones(len(rr_ms), bool)  # the starts of unbroken templates of length m
+        for k in range(m - 1):
+            self._short[: len(rr_ms) - k] &= links[k:]
+        self._long = self._short & np.append(links[m - 1 :], np.zeros(m - 1, bool))
+        self._counts = count_matches(rr_ms, m, tolerance_ms, self._short, self._long)
 
     def sample_entropy(self) -> float:
         """Return SampEn, which counts only the templates that have a continuation."""
-        if not self._longer.any():
+        shorter, longer = self._counts[1:] @ self._long - np.count_nonzero(self._long)
+        if longer == 0:
             raise InputError(self._no_match)
-        last = ~self._continued
-        among_last = _count_sorted(
-            np.ascontiguousarray(self._elements[:, last]), self._tolerance_ms
-        )
-        shorter = self._shorter.sum() - 2 * self._shorter[last].sum() + among_last[0].sum()
-        return math.log(shorter / self._longer.sum())
+        return math.log(shorter / longer)
 
     def approximate_entropy(self) -> float:
         """Return ApEn, in which each template also matches itself."""
-        counts = self._shorter, self._longer[self._continued]
-        phi_shorter, phi_longer = (np.log((c + 1) / len(c)).mean() for c in counts)
+        counts = self._counts[0, self._short], self._counts[2, self._long]
+        phi_shorter, phi_longer = (np.log(c / len(c)).mean() for c in counts)
         return float(phi_shorter - phi_longer)
-
-
-@kernel
-def _count_sorted(elements: Floats, tolerance: float) -> Counts:
-    """Count matches among templates, the columns of `elements`, sorted by their first element.
-
-    Sorting leaves one short run of rivals for each template, which is scanned without a branch.
-    """
-    m, count = len(elements) - 1, elements.shape[1]
-    counts = np.zeros((2, count), np.int64)
-    matching = np.empty(count, np.int64)
-    stop = 0
-    for i in range(count):
-        while stop < count and elements[0, stop] - elements[0, i] <= tolerance:
-            stop += 1
-        alive = matching[: stop - i - 1]
-        alive[:] = 1
-        for k in range(1, m):
-            _strike_out(alive, elements[k, i + 1 :], elements[k, i], tolerance)
-        _credit(counts[0, i:], alive)
-        _strike_out(alive, elements[m, i + 1 :], elements[m, i], tolerance)
-        _credit(counts[1, i:], alive)
-    return counts
-
-
-@kernel
-def _strike_out(alive: Counts, values: Floats, centre: float, tolerance: float) -> None:
-    for j in range(len(alive)):
-        alive[j] &= abs(values[j] - centre) <= tolerance
-
-
-@kernel
-def _credit(counts: Counts, alive: Counts) -> None:
-    """Add each match to both its templates: the first of `counts`, and one of those after it."""
-    rivals, total = counts[1:], 0
-    for j in range(len(alive)):
-        rivals[j] += alive[j]
-        total += alive[j]
-    counts[0] += total

@@ -6,7 +6,7 @@ import pywt
 from scipy import signal
 
 from hrv.detection import background, conditioning, evidence, templates, transform, waves
-from hrv.detection.judge import log_odds, trained_judge
+from hrv.detection.judge import MAX_UNITS, log_odds, trained_judge
 from hrv.jit import new_record
 
 RANDOM = np.random.default_rng(0)
@@ -54,8 +54,10 @@ def test_the_noise_level_is_the_median_of_recent_block_peaks(blocks):
     state = new_record(background.BACKGROUND)
     for block in range(blocks):
         background.note_block(state, rows, (block + 1) * background.BLOCK)
-    peaks = np.abs(rows[1]).reshape(blocks, -1).max(axis=1)[-background.BLOCKS :]
+    peaks = np.abs(rows[1]).reshape(blocks, -1).max(axis=1)[-background.BLOCKS :].astype("f4")
     assert background.noise_level(state, 1) == np.quantile(peaks, 0.5, method="lower")
+    level = background.noise_level(state, 1)
+    assert [background.is_above_noise(state, 1, level * k) for k in (1, 1.001)] == [False, True]
     assert background.recent_peak(state, 1) == peaks.max()
 
 
@@ -70,11 +72,11 @@ def test_a_template_finds_a_shifted_copy_of_itself(shift):
         at = np.arange(400) - column
         return transform.wavelet_rows(np.exp(-(at**2) / 12) - 0.5 * np.exp(-((at - 8) ** 2) / 12))
 
-    bank, wave = np.zeros(templates.TEMPLATES, templates.TEMPLATE), new_record(waves.WAVE)
+    bank, wave = np.zeros(templates.TEMPLATES + 1, templates.TEMPLATE), new_record(waves.WAVE)
     wave["crossing"] = 200.0
-    templates.match(wave, bank, rows_with_peak_at(200), 0)
+    templates.match(wave, bank, rows_with_peak_at(200), 0, np.zeros(99))
     templates.learn(bank, wave, 1.0, True)
-    templates.match(wave, bank, 3 * rows_with_peak_at(200 + shift), 0)
+    templates.match(wave, bank, 3 * rows_with_peak_at(200 + shift), 0, np.zeros(99))
     assert wave["position"] == pytest.approx(200 + shift, abs=0.03)
     assert wave["likeness"] > 0.999
 
@@ -85,4 +87,6 @@ def test_the_judge_is_a_plain_feed_forward_network():
         figures = hidden = RANDOM.normal(size=size)
         for layer in (network.first, network.second):
             hidden = np.maximum(layer @ np.append(hidden, 1), 0)
-        assert log_odds(network, figures) == pytest.approx(network.output[0] @ np.append(hidden, 1))
+        assert log_odds(network, figures, np.zeros(MAX_UNITS)) == pytest.approx(
+            network.output[0] @ np.append(hidden, 1)
+        )

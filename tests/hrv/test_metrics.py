@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist, pdist
 import hrv
 from hrv.metrics.entropy import Matches
 from hrv.metrics.patterns import plateau_beats
-from hrv.metrics.surrogates import iaaft
+from hrv.metrics.surrogates import iaaft_surrogates
 from hrv.metrics.time_domain import time_domain
 from tests.signals import resting_intervals
 
@@ -117,7 +117,9 @@ def test_dvv_follows_its_definition(rr):
     result = hrv.dvv(rr, m=3, span=3, points=20, surrogates=2, seed=4)
     curve = slow_dvv_curve(rr, 3, np.linspace(-3, 3, 20))
     standard = (rr - rr.mean()) / rr.std(ddof=1)
-    surrogate = np.mean([slow_dvv_curve(s, 3, result.spans) for s in iaaft(standard, 2, 4)], axis=0)
+    surrogate = np.mean(
+        [slow_dvv_curve(s, 3, result.spans) for s in iaaft_surrogates(standard, 2, 4)], axis=0
+    )
     assert result.curve == pytest.approx(curve, nan_ok=True, rel=1e-9)
     assert result.surrogate_curve == pytest.approx(surrogate, nan_ok=True, rel=1e-9)
     assert result.mtvsod == pytest.approx(np.nanmin(surrogate) - np.nanmin(curve))
@@ -136,12 +138,12 @@ def test_dvv_tells_the_henon_map_from_a_linear_process():
 
 
 def test_surrogates_keep_the_values_and_the_spectrum_and_follow_the_seed():
-    first, second = iaaft(RR - RR.mean(), 2, seed=1)
+    first, second = iaaft_surrogates(RR - RR.mean(), 2, seed=1)
     assert np.array_equal(np.sort(first), np.sort(RR - RR.mean()))
     spectrum, wanted = np.abs(np.fft.rfft(first)), np.abs(np.fft.rfft(RR - RR.mean()))
     assert np.linalg.norm(spectrum - wanted) < 0.03 * np.linalg.norm(wanted)
     assert not np.array_equal(first, second)
-    assert np.array_equal(first, iaaft(RR - RR.mean(), 2, seed=1)[0])
+    assert np.array_equal(first, iaaft_surrogates(RR - RR.mean(), 2, seed=1)[0])
 
 
 METRICS = [
