@@ -14,6 +14,7 @@ import typer
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import cdist, pdist
 
+import hrv
 from benchmarks.records import read_labels, records_in
 from benchmarks.tables import print_table
 from hrv.arrays import Flags, Floats
@@ -71,6 +72,28 @@ def _value(metric: Metric, rr_ms: Floats, kept: Flags, broken: bool) -> float:
     return metric(rr_ms[places], runs)
 
 
+# These are always joined; the spectrum keeps each interval at its own time.
+JOINED_METRICS: dict[str, Callable[[Floats, Floats], float]] = {
+    "LF power": lambda rr_ms, ends_s: hrv.ar_spectrum(rr_ms, times_s=ends_s).lf.power_ms2,
+    "HF power": lambda rr_ms, ends_s: hrv.ar_spectrum(rr_ms, times_s=ends_s).hf.power_ms2,
+    "DFA α1": lambda rr_ms, _: hrv.dfa_alpha(rr_ms),
+    "Lyapunov exponent": lambda rr_ms, _: hrv.lyapunov_exponent(rr_ms),
+    "Correlation dimension": lambda rr_ms, _: hrv.correlation_dimension(rr_ms),
+}
+
+
+def _joined_row(
+    name: str, stretches: Sequence[Floats], random: np.random.Generator
+) -> Sequence[object]:
+    def value(rr_ms: Floats, ectopic_pct: float) -> float:
+        sinus = random.uniform(0, 100, BEATS + 1) >= ectopic_pct
+        kept = sinus[1:] & sinus[:-1]
+        return JOINED_METRICS[name](rr_ms[:BEATS][kept], np.cumsum(rr_ms[:BEATS])[kept] / 1000)
+
+    errors = [[value(rr, pct) / value(rr, 0) - 1 for pct in ECTOPIC_PCT] for rr in stretches]
+    return name, *(f"{error:.1f}" for error in 100 * np.median(np.abs(errors), axis=0))
+
+
 def _sinus_stretches(data: Path) -> Iterator[Floats]:
     length = 3 * BEATS // 2
     for record in records_in(data / "fantasia", "ecg"):
@@ -103,7 +126,10 @@ def main(data: Path) -> None:
 
     columns = ("Metric", *(f"{pct} % ectopic" for pct in ECTOPIC_PCT))
     title = f"Error in %, joined / broken, over {len(stretches)} subjects"
-    print_table(title, columns, (row(*entry) for entry in METRICS.items()))
+    rows = [row(*entry) for entry in METRICS.items()]
+    print_table(
+        title, columns, [*rows, *(_joined_row(n, stretches, random) for n in JOINED_METRICS)]
+    )
 
 
 if __name__ == "__main__":

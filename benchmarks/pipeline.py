@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -43,12 +43,12 @@ class Outcome:
 
 def monitored(events: Iterable[Event], groups: Sequence[str]) -> list[Message]:
     """Return the messages of a monitor with these groups."""
-    chosen = [
-        replace(g, hop_s=g.hop_s and max(g.hop_s, JUDGED_HOP_S)) for g in select_groups(groups)
-    ]
+    chosen = select_groups(groups, {name: {"hop_s": JUDGED_HOP_S} for name in groups})
     monitor = Monitor(chosen, ADULT)
     outputs = [output for event in events for output in monitor.feed(event)] + monitor.finish()
-    return [output.run() if isinstance(output, Job) else output for output in outputs]
+    return [
+        m for output in outputs for m in (output.run() if isinstance(output, Job) else [output])
+    ]
 
 
 def from_ecg(record: Path, rate_hz: float | None = None) -> Outcome:

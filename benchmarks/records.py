@@ -21,6 +21,7 @@ MITDB_TUNING = (
     *("101", "102", "106", "107", "108", "109", "112", "114", "115", "116", "122", "124"),
     *("200", "201", "203", "205", "207", "208", "209", "215", "220", "223", "230", "232"),
 )
+PLAUSIBLE_MS = (300, 2000)
 CPSC_TUNING_PATIENTS = ("8", "35", "92")
 
 
@@ -94,6 +95,13 @@ def read_labels(
 
     keep = np.isin(symbols, BEAT_SYMBOLS) & Labels(t, symbols, rhythms, spans).outside_flutter(t)
     return Labels(t[keep], symbols[keep], rhythms[keep], spans)
+
+
+def normal_intervals_ms(record: Path, annotator: str = "atr") -> Floats:
+    """Return the plausible intervals between two beats labelled normal, joined together."""
+    labels = read_labels(record, annotator, None)
+    rr_ms: Floats = 1000 * np.diff(labels.t)[labels.sinus[1:] & labels.sinus[:-1]]
+    return rr_ms[(rr_ms >= PLAUSIBLE_MS[0]) & (rr_ms <= PLAUSIBLE_MS[1])]
 
 
 def records_in(folder: Path, annotator: str = "atr") -> list[Path]:

@@ -26,9 +26,15 @@ class Beat(NamedTuple):
     ----------
     t
         The time of the R peak, in seconds since the first sample.
-    morphology
-        None if the beat did not come from an ECG.
+    findings
+        The fields of `morphology`. A plain tuple is not tracked by Python's garbage collector,
+        which would otherwise take a fifth of the detector's time.
     """
 
     t: float
-    morphology: Morphology | None = None
+    findings: tuple[float, ...] = ()
+
+    @property
+    def morphology(self) -> Morphology | None:
+        """What the ECG shows of the beat, or None if it did not come from one."""
+        return Morphology._make(self.findings) if self.findings else None

@@ -1,6 +1,16 @@
 """What differs between adults, neonates and rodents."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Bands(NamedTuple):
+    """The edges of the very-low, low and high frequency bands."""
+
+    vlf_from_hz: float
+    lf_from_hz: float
+    hf_from_hz: float
+    hf_to_hz: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +26,8 @@ class Profile:
         An interval outside these is never labelled normal.
     min_rate_hz
         The lowest sampling rate that still resolves the QRS complex.
+    bands, resample_hz
+        The spectrum's bands, and the rate at which the intervals are resampled for it.
     """
 
     name: str
@@ -23,10 +35,15 @@ class Profile:
     min_rr_ms: float
     max_rr_ms: float
     min_rate_hz: float
+    bands: Bands
+    resample_hz: float
 
 
-ADULT = Profile("adult", 1.0, 250.0, 2400.0, 100.0)  # 25 to 240 bpm
-NEONATE = Profile("neonate", 1.5, 200.0, 1200.0, 125.0)  # 50 to 300 bpm
-RODENT = Profile("rodent", 4.0, 66.0, 400.0, 400.0)  # 150 to 900 bpm: rats and mice
+# 25 to 240 bpm. The bands are the Task Force's (Circulation 93(5), 1996).
+ADULT = Profile("adult", 1.0, 250.0, 2400.0, 100.0, Bands(0.003, 0.04, 0.15, 0.4), 4.0)
+# 50 to 300 bpm. No standard sets the bands; HF is where a newborn breathes, up to 120 a minute.
+NEONATE = Profile("neonate", 1.5, 200.0, 1200.0, 125.0, Bands(0.003, 0.04, 0.2, 2.0), 8.0)
+# 150 to 900 bpm, for rats and mice. HF is where they breathe, 45 to 300 a minute.
+RODENT = Profile("rodent", 4.0, 66.0, 400.0, 400.0, Bands(0.003, 0.2, 0.75, 5.0), 20.0)
 
 PROFILES = {profile.name: profile for profile in (ADULT, NEONATE, RODENT)}

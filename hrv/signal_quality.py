@@ -57,8 +57,8 @@ class SignalWatch:
         if beat.t - self._last_beat_s > UNCLEAR_S:
             self._odds.clear()
         self._last_beat_s = beat.t
-        if beat.morphology is not None:
-            self._odds.append(0.0 if self._saturated else beat.morphology.odds)
+        if (morphology := beat.morphology) is not None:
+            self._odds.append(0.0 if self._saturated else morphology.odds)
             needed = ODDS_TO_FOLLOW if following else ODDS_TO_FIND
             if sum(self._odds) / CLEAR_BEATS < needed or self._odds[-1] < ODDS_TO_FOLLOW:
                 self._has_shown_heart = following

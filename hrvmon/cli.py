@@ -4,6 +4,7 @@ import contextlib
 import signal
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -90,6 +91,7 @@ def run(
     metrics: Annotated[
         str | None, _option("GROUP,...|none", "The metric groups to compute.  [default: all]")
     ] = None,
+    config: Annotated[Path | None, _option("FILE", "The groups' settings, in TOML.")] = None,
     mqtt: Annotated[
         str | None, _option("URL|embedded", "Publish to mqtt[s]://HOST[:PORT], or start a broker.")
     ] = None,
@@ -128,7 +130,7 @@ def run(
             start_acquisition,
         )
         outputs = options.Outputs(options.parse_broker(mqtt), jsonl, quiet)
-        succeeded = run_monitor(sources, reading, options.parse_groups(metrics), outputs)
+        succeeded = run_monitor(sources, reading, options.parse_groups(metrics, config), outputs)
         raise typer.Exit(0 if succeeded else FAILED)
 
 

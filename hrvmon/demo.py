@@ -9,13 +9,14 @@ from hrvmon.run import run_subjects
 from hrvmon.session import Send, Subject
 from replay.pacing import play
 from replay.synthetic import SyntheticSubject, open_synthetic
-from stream.groups import GROUPS
+from stream.groups import select_groups
 from stream.messages import RETAINED_TYPES, Message, topic
 from stream.runner import Pace
 from stream.windows import Beats
 
 logger = logging.getLogger(__name__)
 
+GROUPS = select_groups()
 DEMO_SUBJECT = SyntheticSubject(pvc_pct=0.7)
 SPARE_BEATS = 1.05  # for the intervals that ectopic beats spoil
 SETTLING_S = 8.0  # a window's message follows its end by a few beats
@@ -41,7 +42,7 @@ def run_demo(duration_s: float) -> bool:
 def _time_to_fill_s() -> float:
     """Return the first time at which all windows are full and every group is due."""
     beats = max(group.window.count for group in GROUPS if isinstance(group.window, Beats))
-    longest_hop_s = max(group.hop_s or 0.0 for group in GROUPS)
+    longest_hop_s = max(group.hop_s for group in GROUPS if group.hop_s != "beat")
     needed_s = SPARE_BEATS * beats * 60 / DEMO_SUBJECT.hr_bpm
     return math.ceil(needed_s / longest_hop_s) * longest_hop_s
 

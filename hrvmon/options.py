@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
 from hrv.errors import InputError
 from hrv.profiles import PROFILES, Profile
+from hrvmon.config import read_metric_settings
 from hrvmon.errors import UsageError
 from stream.groups import Group, select_groups
 from stream.sinks.mqtt import Broker
@@ -65,13 +67,16 @@ def parse_profile(name: str) -> Profile:
     return PROFILES[name]
 
 
-def parse_groups(text: str | None) -> tuple[Group, ...]:
-    """Return `--metrics`."""
+def parse_groups(text: str | None, config: Path | None) -> tuple[Group, ...]:
+    """Return `--metrics`, with the settings of `--config`."""
+    settings = read_metric_settings(config) if config else None
     if text == "none":
         return ()
     try:
         everything = text is None or text == "all"
-        return select_groups(None if everything else [n.strip() for n in str(text).split(",")])
+        return select_groups(
+            None if everything else [n.strip() for n in str(text).split(",")], settings
+        )
     except InputError as error:
         raise UsageError(f"--metrics: {error}") from None
 

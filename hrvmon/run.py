@@ -15,7 +15,7 @@ from hrvmon.session import Session, Subject
 from hrvmon.sources import open_subjects
 from hrvmon.terminal import exit_at_once_on_signal, for_the_shell, on_stop_signal
 from stream.groups import Group
-from stream.messages import TOPIC_PREFIX, to_json
+from stream.messages import TOPIC_PREFIX, Message, is_curve, to_json
 from stream.sinks.base import Sink, SinkError
 from stream.sinks.console import ConsoleSink
 from stream.sinks.display import PlainLines
@@ -46,7 +46,7 @@ async def _run(subjects: Sequence[Subject], groups: Sequence[Group], outputs: Ou
     names = [subject.name for subject in subjects]
     async with contextlib.AsyncExitStack() as stack:
         shared = [_jsonl_sink(outputs.jsonl, stack)] if outputs.jsonl else []
-        _compile()
+        _compile(groups)
         broker, hint = outputs.broker, ""
         if broker == "embedded":
             from stream.sinks.broker import embedded_broker
@@ -54,7 +54,7 @@ async def _run(subjects: Sequence[Subject], groups: Sequence[Group], outputs: Ou
             broker = await stack.enter_async_context(embedded_broker())
             hint = f"Try: {_subscribe_command(broker)}"
         if not outputs.quiet and outputs.jsonl != "-" and sys.stdout is not None:
-            shared.append(_console_sink(names, hint))
+            shared.append(_console_sink(names, groups, hint))
         if hint and not any(isinstance(sink, ConsoleSink) for sink in shared):
             logger.log(logging.WARNING if outputs.quiet else logging.INFO, "%s", hint)
         sinks = {name: [*shared, MqttSink(broker, name)] if broker else shared for name in names}
@@ -64,19 +64,19 @@ async def _run(subjects: Sequence[Subject], groups: Sequence[Group], outputs: Ou
         return await session.run()
 
 
-def _compile() -> None:
+def _compile(groups: Sequence[Group]) -> None:
     notice = threading.Timer(
         SLOW_START_S, logger.info, ["compiling for this computer; only the first start takes long"]
     )
     notice.start()
     with exit_at_once_on_signal():
-        compile_kernels()
+        compile_kernels(groups)
     notice.cancel()
 
 
 def _jsonl_sink(target: str, stack: contextlib.AsyncExitStack) -> Sink:
     if target == "-":
-        return LineSink("standard output", sys.stdout.fileno(), to_json)
+        return LineSink("standard output", sys.stdout.fileno(), _json_line)
     path = Path(target)
     try:
         file = stack.enter_context(path.open("ab", buffering=0))
@@ -90,14 +90,18 @@ def _jsonl_sink(target: str, stack: contextlib.AsyncExitStack) -> Sink:
             earlier.seek(file.tell() - 1)
             if earlier.read(1) != b"\n":  # a killed run may have left half a line
                 file.write(b"\n")
-    return LineSink(target, file.fileno(), to_json)
+    return LineSink(target, file.fileno(), _json_line)
 
 
-def _console_sink(names: Sequence[str], footer: str) -> Sink:
+def _json_line(message: Message) -> str | None:
+    return None if is_curve(message) else to_json(message)
+
+
+def _console_sink(names: Sequence[str], groups: Sequence[Group], footer: str) -> Sink:
     console = Console()
     if sys.stdout.isatty() and not console.is_dumb_terminal:
-        return ConsoleSink(console, names, footer)
-    return LineSink("standard output", sys.stdout.fileno(), PlainLines())
+        return ConsoleSink(console, names, groups, footer)
+    return LineSink("standard output", sys.stdout.fileno(), PlainLines(groups))
 
 
 def _subscribe_command(broker: Broker) -> str:

@@ -1,14 +1,14 @@
 """Reasons to doubt a window's values that go beyond how much of it was left out."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from hrv.jit import Records, kernel
 from stream.ring import NORMAL
 from stream.windows import Window
 
-Caveat: TypeAlias = Callable[[Window, Mapping[str, float]], str | None]
+Caveat: TypeAlias = Callable[[Window], str | None]
 
 TOLERANCE = 0.1  # RMSSD counts as right within 10 %,
 TOLERANCE_MS = 3.0  # or, for an adult, within 3 ms
@@ -33,7 +33,7 @@ class _Summary(NamedTuple):
     largest_jump: float  # the ratio of two intervals with excluded ones between them
 
 
-def implausible_rhythm(window: Window, _: Mapping[str, float]) -> str | None:
+def implausible_rhythm(window: Window) -> str | None:
     """Object to what no single label shows, but a sinus rhythm does not do."""
     normal = _summarise(window.intervals, False, True)
     if normal.largest_jump > RATE_JUMP:
@@ -45,7 +45,7 @@ def implausible_rhythm(window: Window, _: Mapping[str, float]) -> str | None:
     return None
 
 
-def swamped_by_jitter(window: Window, _: Mapping[str, float]) -> str | None:
+def swamped_by_jitter(window: Window) -> str | None:
     """Object if errors in timing the beats may have made RMSSD wrong."""
     normal = _summarise(window.intervals, False, True)
     error_ms = _timing_error_ms(window, normal)
@@ -53,7 +53,7 @@ def swamped_by_jitter(window: Window, _: Mapping[str, float]) -> str | None:
     return _blur(window, error_ms) if _differ(window, normal.rmssd_ms, true_ms) else None
 
 
-def shaped_by_jitter(window: Window, _: Mapping[str, float]) -> str | None:
+def shaped_by_jitter(window: Window) -> str | None:
     """Object if errors in timing the beats, however small, are a real part of the pattern."""
     normal = _summarise(window.intervals, False, True)
     error_ms = _timing_error_ms(window, normal)
@@ -62,14 +62,14 @@ def shaped_by_jitter(window: Window, _: Mapping[str, float]) -> str | None:
     return _blur(window, error_ms) if in_intervals and in_changes else None
 
 
-def holds_pauses(window: Window, _: Mapping[str, float]) -> str | None:
+def holds_pauses(window: Window) -> str | None:
     """Object if the heart paused: one convention counts that interval, and another does not."""
     if window.intervals["pause"].any():
         return "pauses were left out; with them RMSSD would be far higher"
     return None
 
 
-def hangs_on_borderline(window: Window, _: Mapping[str, float]) -> str | None:
+def hangs_on_borderline(window: Window) -> str | None:
     """Object if RMSSD would be another number had the borderline verdicts gone the other way."""
     intervals = window.intervals
     if intervals["borderline"].any() and not intervals["pause"].any():
@@ -77,16 +77,6 @@ def hangs_on_borderline(window: Window, _: Mapping[str, float]) -> str | None:
         for kept in (True, False):
             if _differ(window, rmssd_ms, _summarise(intervals, kept, kept).rmssd_ms):
                 return "RMSSD hangs on a few intervals that may or may not be normal"
-    return None
-
-
-def coarse_clock(window: Window, parameters: Mapping[str, float]) -> str | None:
-    """Object if the source times its beats more coarsely than the grid that they are counted on."""
-    if window.resolution_ms > parameters["grid_ms"]:
-        return (
-            f"not comparable: the source's {window.resolution_ms:.1f} ms steps are coarser than "
-            f"the {parameters['grid_ms']:g} ms grid"
-        )
     return None
 
 

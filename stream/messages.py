@@ -1,14 +1,19 @@
 """Messages: their keys, their topics and their JSON. docs/messages.md is the reference."""
 
 import json
+import math
 import time
 from enum import StrEnum
 from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hrv.errors import InputError
 
 VERSION = 1
 TOPIC_PREFIX = "hrv"
+GROUP_FOLDERS = {"metrics": "metrics", "curve": "curves"}
 RETAINED_TYPES = frozenset({"metrics", "status", "settings"})
 MAX_SUBJECT_LENGTH = 100
 FORBIDDEN_IN_SUBJECT = "/\\+#"  # they split or match topics and paths
@@ -33,9 +38,22 @@ class Quality(StrEnum):
 def body(kind: str, t: float, values: Message) -> Message:
     """Return the part of a message that follows from the signal alone."""
     return {"type": kind, "t": round(t, TIME_DECIMALS)} | {
-        key: round(value, VALUE_DECIMALS) if isinstance(value, float) else value
-        for key, value in values.items()
+        key: _plain(value) if isinstance(value, float) else value for key, value in values.items()
     }
+
+
+def plain_list(array: NDArray[np.number]) -> list[float | None]:
+    """Return an array as a message holds it."""
+    return list(map(_plain, array.tolist()))
+
+
+def is_curve(message: Message) -> bool:
+    """Tell whether a message holds arrays, and so stands outside the flat, numbered stream."""
+    return bool(message["type"] == "curve")
+
+
+def _plain(value: float) -> float | None:
+    return round(value, VALUE_DECIMALS) if math.isfinite(value) else None
 
 
 class Postmark:
@@ -48,12 +66,13 @@ class Postmark:
 
     def __call__(self, message_body: Message) -> Message:
         """Return the message with its version, subject, number and wall-clock time."""
-        self._seq += 1
+        numbered = not is_curve(message_body)
+        self._seq += numbered
         return {
             "v": VERSION,
             "type": message_body["type"],
             "subject": self._subject,
-            "seq": self._seq,
+            "seq": self._seq if numbered else None,
             "t": message_body["t"],
             "ts": time.time_ns() // 1_000_000,
         } | message_body
@@ -75,7 +94,8 @@ def check_subject(subject: str) -> None:
 
 def topic(message: Message) -> str:
     """Return the MQTT topic of a message."""
-    leaf = f"metrics/{message['group']}" if message["type"] == "metrics" else message["type"]
+    kind = message["type"]
+    leaf = f"{GROUP_FOLDERS[kind]}/{message['group']}" if kind in GROUP_FOLDERS else kind
     return f"{TOPIC_PREFIX}/{message['subject']}/{leaf}"
 
 

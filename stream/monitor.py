@@ -79,7 +79,7 @@ class Monitor:
             "groups": ",".join(group.name for group in self._groups),
         }
         for group in self._groups:
-            self._settings |= group.settings()
+            self._settings |= group.settings(profile)
         self._outputs.append(body("settings", 0.0, self._settings))
         self._set_state(State.CONNECTING, None, 0.0)
         self._send_jobs(self._schedule.all_now())
@@ -239,7 +239,8 @@ class Monitor:
             self._send_jobs(self._schedule.add(interval))
 
     def _send_jobs(self, jobs: Iterable[Job]) -> None:
-        self._outputs += [job if job.group.slow else job.run() for job in jobs]
+        for job in jobs:
+            self._outputs += [job] if job.group.slow else job.run()
 
     def _collect(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []

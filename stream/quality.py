@@ -1,13 +1,14 @@
 """From a window to a `metrics` message: the values, and how far they can be trusted."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hrv.errors import InputError
 from hrv.labelling.labels import Label
 from stream.caveats import implausible_rhythm
-from stream.groups import Group
-from stream.messages import Message, Quality, body
+from stream.groups.declaration import Group, Result
+from stream.messages import Message, Quality, body, plain_list
 from stream.windows import Window
 
 WITHHELD_ABOVE_PCT = 50.0
@@ -32,59 +33,61 @@ class Job(NamedTuple):
     outage: str | None  # why there is no signal at the window's end
     doubt: str | None  # the source's
 
-    def run(self) -> Message:
-        """Compute the message."""
+    def run(self) -> list[Message]:
+        """Compute the `metrics` message, and the `curve` message if there is one."""
         group, window = self.group, self.window
         excluded_pct = _share_pct(window, *CAUSES)
-        quality, reason, values = self._judge(excluded_pct)
+        quality, reason, result = self._judge(excluded_pct)
         keys = [field.key for field in group.fields]
-        return body(
-            "metrics",
-            window.end_s,
-            {
-                "group": group.name,
-                "quality": quality.value,
-                "reason": reason,
-                "n_beats": len(window.rr_ms),
-                "excluded_pct": excluded_pct,
-                "fill_pct": 100 * window.fill,
-                **(dict(zip(keys, values, strict=True)) if values else dict.fromkeys(keys)),
-            },
-        )
+        values = dict(zip(keys, result.values, strict=True)) if result else dict.fromkeys(keys)
+        verdict = {"group": group.name, "quality": quality.value}
+        counts = {
+            "n_beats": len(window.rr_ms),
+            "excluded_pct": excluded_pct,
+            "fill_pct": 100 * window.fill,
+        }
+        messages = [body("metrics", window.end_s, verdict | {"reason": reason} | counts | values)]
+        if result and result.curve:
+            arrays = {key: plain_list(array) for key, array in result.curve.items()}
+            messages.append(body("curve", window.end_s, verdict | arrays))
+        return messages
 
-    def _judge(self, excluded_pct: float) -> tuple[Quality, str | None, Sequence[float]]:
+    def _judge(self, excluded_pct: float) -> tuple[Quality, str | None, Result | None]:
         group, window = self.group, self.window
         if self.outage is not None:
-            return Quality.WITHHELD, self.outage, ()
+            return Quality.WITHHELD, self.outage, None
         mostly_excluded = excluded_pct > WITHHELD_ABOVE_PCT
         if mostly_excluded and sum(window.seconds.values()) >= EARLIEST_VERDICT_S:
-            return Quality.WITHHELD, _exclusions(window, excluded_pct), ()
+            return Quality.WITHHELD, _exclusions(window, excluded_pct), None
         filling = f"the window is {int(100 * window.fill)} % full" if window.fill < 1 else None
-        if mostly_excluded or len(window.rr_ms) < group.min_beats:
-            if filling:
-                return Quality.WARMING_UP, filling, ()
-            return Quality.WITHHELD, "too few normal intervals", ()
+        if filling and (mostly_excluded or len(window.rr_ms) < group.min_beats):
+            return Quality.WARMING_UP, filling, None
+        if mostly_excluded or len(window.rr_ms) < group.fewest_beats:
+            needed = f"the window holds {len(window.rr_ms)} normal intervals, too few"
+            return Quality.WITHHELD, needed, None
         try:
-            values = group.compute(window, **group.parameters)
+            result = group.compute(window)
         except InputError as error:
-            return Quality.WITHHELD, str(error), ()
-        doubts = self._doubts(excluded_pct)
+            return Quality.WITHHELD, str(error), None
+        doubts = [doubt for doubt in self._doubts(excluded_pct, result) if doubt]
         if filling:
-            return Quality.WARMING_UP, "; ".join([filling, *doubts]), values
+            return Quality.WARMING_UP, "; ".join([filling, *doubts]), result
         if doubts:
-            return Quality.DEGRADED, "; ".join(doubts), values
-        return Quality.GOOD, None, values
+            return Quality.DEGRADED, "; ".join(doubts), result
+        return Quality.GOOD, None, result
 
-    def _doubts(self, excluded_pct: float) -> list[str]:
+    def _doubts(self, excluded_pct: float, result: Result) -> Iterator[str | None]:
         group, window = self.group, self.window
-        doubts = [
-            caveat(window, group.parameters) for caveat in (implausible_rhythm, *group.caveats)
-        ]
+        yield self.doubt
         if excluded_pct > group.degraded_above_pct:
-            doubts.insert(0, _exclusions(window, excluded_pct))
+            yield _exclusions(window, excluded_pct)
         elif window.ends_irregular or _share_pct(window, Label.IRREGULAR) > IRREGULAR_ABOVE_PCT:
-            doubts.insert(0, "a spell of irregular rhythm")
-        return [doubt for doubt in (self.doubt, *doubts) if doubt]
+            yield "a spell of irregular rhythm"
+        yield group.objection(window)
+        yield from (caveat(window) for caveat in (implausible_rhythm, *group.caveats))
+        if any(map(math.isnan, result.values)):
+            pairs = zip(group.fields, result.values, strict=True)
+            yield "no value for " + ", ".join(field.key for field, v in pairs if math.isnan(v))
 
 
 def _share_pct(window: Window, *labels: Label) -> float:

@@ -7,9 +7,9 @@ from enum import Enum, auto
 
 from hrv.errors import HrvError
 from hrv.profiles import ADULT, Profile
-from stream.groups import Group, select_groups
+from stream.groups import Settings, select_groups
 from stream.liveness import with_outages
-from stream.messages import Message, Postmark
+from stream.messages import Message, Postmark, is_curve
 from stream.monitor import Monitor, Output
 from stream.quality import Job
 from stream.source import Source, opened
@@ -49,8 +49,8 @@ class Runner:
         self._send = send
         self._drain = drain
         self._outbox: deque[Output] = deque()
-        self._waiting: dict[Group, Job] = {}
-        self._workers: dict[Group, asyncio.Task[None]] = {}
+        self._waiting: dict[str, Job] = {}
+        self._workers: dict[str, asyncio.Task[None]] = {}
 
     async def run(self, source: Source, source_settings: Message) -> None:
         """Monitor `source`. However it ends, the last message is the status `ended`."""
@@ -92,14 +92,14 @@ class Runner:
             if not isinstance(output, Job):
                 self._send(self._postmark(output))
             elif self._pace is Pace.MAX:
-                self._send(self._postmark(await asyncio.to_thread(output.run)))
+                await self._compute(output)
             else:
                 await self._hand_over(output)
             self._outbox.popleft()
 
     async def _hand_over(self, job: Job) -> None:
         """Queue a job behind its group's running one, so that a group's messages keep order."""
-        group = job.group
+        group = job.group.name
         if group in self._waiting:
             if self._pace is Pace.LIVE:
                 self._monitor.count_dropped_job()
@@ -110,11 +110,15 @@ class Runner:
             if not worker.done():
                 return
             worker.result()
-        self._workers[group] = asyncio.create_task(self._work(group), name=group.name)
+        self._workers[group] = asyncio.create_task(self._work(group), name=group)
 
-    async def _work(self, group: Group) -> None:
+    async def _work(self, group: str) -> None:
         while job := self._waiting.pop(group, None):
-            self._send(self._postmark(await asyncio.to_thread(job.run)))
+            await self._compute(job)
+
+    async def _compute(self, job: Job) -> None:
+        for message in await asyncio.to_thread(job.run):
+            self._send(self._postmark(message))
 
 
 async def watch(
@@ -122,8 +126,10 @@ async def watch(
     subject: str = "subject",
     *,
     groups: Sequence[str] | None = None,
+    settings: Settings | None = None,
     profile: Profile = ADULT,
     live: bool = False,
+    curves: bool = False,
 ) -> AsyncIterator[Message]:
     """Monitor a source, and yield the messages.
 
@@ -135,25 +141,31 @@ async def watch(
         The name that the messages carry.
     groups
         The names of the metric groups to compute; all by default.
+    settings
+        What departs from the defaults, by group, such as `{"time": {"window_s": 60}}`.
     profile
         The kind of subject.
     live
         Whether the source cannot wait. Slow groups then run beside it, and messages pile up
         until they are read. Otherwise the source is read only as fast as the messages are.
+    curves
+        Whether to yield the `curve` messages too.
     """
     messages: asyncio.Queue[Message | None] = asyncio.Queue()
-    monitor = Monitor(select_groups(groups), profile)
+    chosen = select_groups(groups, settings)
+    monitor = Monitor(chosen, profile)
     runner = Runner(
         subject, monitor, Pace.LIVE if live else Pace.MAX, messages.put_nowait, messages.join
     )
-    await asyncio.to_thread(compile_kernels)
+    await asyncio.to_thread(compile_kernels, chosen)
     running = asyncio.create_task(
         runner.run(with_outages(source) if live else source, {}), name=subject
     )
     running.add_done_callback(lambda _: messages.put_nowait(None))
     try:
         while message := await messages.get():
-            yield message
+            if curves or not is_curve(message):
+                yield message
             messages.task_done()
         await running
     finally:

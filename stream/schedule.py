@@ -31,8 +31,8 @@ class Schedule:
         self._profile = profile
         capacities = [group.window.capacity(profile) for group in groups]
         self._ring = IntervalRing(max(capacities, default=1))
-        self._hops = {group: group.hop_s for group in groups if group.hop_s}
-        self._due_s = dict(self._hops)
+        self._hops = [(group, group.hop_s) for group in groups if group.hop_s != "beat"]
+        self._due_s = {group.name: hop_s for group, hop_s in self._hops}
         self._next_due_s = min(self._due_s.values(), default=math.inf)
         self._now_s = 0.0
         self.outage: str | None = None
@@ -44,15 +44,15 @@ class Schedule:
         yield from self.advance(math.nextafter(interval.t, -math.inf))
         self._ring.append(interval)
         self._now_s = max(self._now_s, interval.t)
-        yield from (self._job(group) for group in self._groups if group.hop_s is None)
+        yield from (self._job(group) for group in self._groups if group.hop_s == "beat")
 
     def advance(self, settled_s: float) -> Iterator[Job]:
         """Move on to `settled_s`, up to which every interval has been added."""
         while self._next_due_s <= settled_s:
             self._now_s = self._next_due_s
-            for group, hop_s in self._hops.items():
-                if self._due_s[group] == self._now_s:
-                    self._due_s[group] += hop_s
+            for group, hop_s in self._hops:
+                if self._due_s[group.name] == self._now_s:
+                    self._due_s[group.name] += hop_s
                     yield self._job(group)
             self._next_due_s = min(self._due_s.values())
         self._now_s = max(self._now_s, settled_s)

@@ -52,6 +52,12 @@ class Window(NamedTuple):
         return steps
 
     @property
+    def times_s(self) -> Floats:
+        """When each normal interval ended."""
+        ends_s: Floats = self.intervals["t"][self.intervals["label"] == NORMAL]
+        return ends_s
+
+    @property
     def ends_irregular(self) -> bool:
         """Whether the rhythm is irregular now, however briefly it has been."""
         return _IRREGULAR in self.intervals["label"][-LATEST_INTERVALS:].tolist()

@@ -10,6 +10,7 @@ from benchmarks.records import Lead, read_lead
 from devices import supervisor
 from stream.warm_up import compile_kernels
 from tests.brokers import Mosquitto
+from tests.messages import GROUPS
 from tests.signals import detect
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -17,7 +18,7 @@ settings.load_profile("quick")
 
 
 def pytest_sessionstart():
-    compile_kernels()  # once, before the workers and the commands that they start all try to
+    compile_kernels(GROUPS)  # once, before the workers and the commands that they start all try to
 
 
 @pytest.fixture(scope="session")

@@ -5,14 +5,17 @@ from stream.groups import select_groups
 from stream.monitor import Monitor
 from stream.quality import Job
 
+GROUPS = select_groups()
 
-def monitored(events, groups=None, profile=hrv.ADULT):
-    monitor = Monitor(select_groups(groups), profile)
+
+def monitored(events, groups=None, profile=hrv.ADULT, settings=None, curves=False):
+    monitor = Monitor(select_groups(groups, settings), profile)
     outputs = monitor.start({})
     for event in events:
         outputs += monitor.feed(event)
     outputs += [*monitor.finish(), monitor.end("done")]
-    return [output.run() if isinstance(output, Job) else output for output in outputs]
+    messages = [m for out in outputs for m in (out.run() if isinstance(out, Job) else [out])]
+    return [message for message in messages if curves or message["type"] != "curve"]
 
 
 def where(messages, **wanted):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import hrv
-from benchmarks import pipeline, scoring
-from benchmarks.records import read_labels, read_lead, records_in
+from benchmarks import papers, pipeline, scoring
+from benchmarks.records import normal_intervals_ms, read_labels, read_lead, records_in
 from replay.interval_file import open_intervals
 from stream import EcgChunk
 from tests.messages import column, monitored, where
@@ -110,7 +110,16 @@ def test_ectopy_does_not_inflate_sigma_d_in_heart_failure(data, number):
     assert np.median([value for value in published if value is not None]) < 30
 
 
+@pytest.mark.parametrize(
+    ("sex", "beats", "place"), [("male", 1000, 0), ("male", 5000, 2), ("female", 1000, 0)]
+)
+def test_sample_entropy_reproduces_the_papers_table(data, sex, beats, place):
+    series = [normal_intervals_ms(data / "nsrdb" / name) for name in papers.SAMPEN_RECORDS[sex]]
+    r = papers.SAMPEN_TOLERANCES[place]
+    ours = np.mean([hrv.sample_entropy(rr_ms[:beats], 2, r) for rr_ms in series])
+    assert ours == pytest.approx(papers.SAMPEN_MEANS[sex, beats][place], abs=0.003)
+
+
 def test_dvv_of_a_real_subject_is_near_the_papers(data):
-    labels = read_labels(data / "fantasia" / "f1y06", "ecg", None)
-    rr_ms = 1000 * np.diff(labels.t)[labels.sinus[1:] & labels.sinus[:-1]]
-    assert hrv.dvv(rr_ms[:1200]).min_variance == pytest.approx(0.279, abs=0.05)
+    rr_ms = normal_intervals_ms(data / "fantasia" / "f2o03", "ecg")
+    assert hrv.dvv(rr_ms[:1200]).min_variance == pytest.approx(0.261, abs=0.01)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from stream.groups import GROUPS
+from tests.messages import GROUPS
 
 DOCS = Path(__file__).parent.parent / "docs"
 EXAMPLES = re.findall(r"```python\n(.*?)```", (DOCS / "library.md").read_text("utf-8"), re.DOTALL)

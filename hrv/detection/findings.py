@@ -27,8 +27,7 @@ def as_beats(found: Records, tempo: float) -> list[Beat]:
     seen["jitter_ms"] /= tempo
     times_s = np.maximum(found["position"] + COLUMN_OFFSET, 0.0) / (SECOND * tempo)
     # tuple.__new__ is what a named tuple's own constructor ends in, at a third of the cost.
-    shapes = map(tuple.__new__, repeat(Morphology), seen.tolist())
-    return list(map(tuple.__new__, repeat(Beat), zip(times_s.tolist(), shapes, strict=True)))
+    return list(map(tuple.__new__, repeat(Beat), zip(times_s.tolist(), seen.tolist(), strict=True)))
 
 
 @inner_kernel

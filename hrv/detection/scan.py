@@ -20,6 +20,7 @@ from hrv.jit import Record, inner_kernel, kernel
 REIGN = 22  # 88 ms: of the pairs this close together, only the strongest is a wave
 LAG = LOOK_AHEAD - REIGN + MARGIN  # from the newest sample back to the column being scanned
 OVERLAP = MARGIN + LOOK_BACK + REIGN + LAG  # samples that one scan hands on to the next
+FAINTEST = 1e-30  # no unit makes an ECG so small
 ROUNDING_ERROR = 1e-9  # of the signal's level: a pair below this is a flat line's arithmetic
 
 SCANNER = np.dtype(
@@ -57,7 +58,7 @@ def _pair_strengths(signal: Floats, slope: Floats, first: int, stop: int) -> Flo
     strengths = np.zeros(stop)
     for column in crossings[:count]:
         strength = pair_strength(slope, int(column))
-        strengths[column] = strength * (strength > ROUNDING_ERROR * abs(signal[column]))
+        strengths[column] = strength * (strength > ROUNDING_ERROR * abs(signal[column]) + FAINTEST)
     return strengths
 
 

@@ -14,6 +14,14 @@ from hrv.profiles import Profile
 LOOKAHEAD = 3
 
 
+class _End(NamedTuple):
+    """A beat, as the end of one interval and the start of the next."""
+
+    t: float
+    origin: Label
+    shape: int | None
+
+
 class _Pending(NamedTuple):
     """An interval, with all that can be said of it before the next ones come."""
 
@@ -33,7 +41,7 @@ class Labeller:
         self._timing = TimingRules(profile)
         self._rhythm = IrregularityWatch(profile)
         self._pending: deque[_Pending] = deque()
-        self._last: tuple[Beat, Label] | None = None
+        self._last: _End | None = None
 
     @property
     def settled_s(self) -> float:
@@ -42,15 +50,17 @@ class Labeller:
 
     def push(self, beat: Beat, known: Label = Label.NORMAL) -> list[Interval]:
         """Take the next beat. If `known` is not normal, it is the label of the interval it ends."""
-        seen = self._shape.judge(beat.morphology)
-        last, self._last = self._last, (beat, seen.origin)
-        if last is None:
+        morphology = beat.morphology
+        seen = self._shape.judge(morphology)
+        end = _End(beat.t, seen.origin, morphology.shape if morphology else None)
+        start, self._last = self._last, end
+        if start is None:
             return []
-        rr_ms = 1000 * (beat.t - last[0].t)
-        label = known if known != Label.NORMAL else _by_shape(*last, beat, seen.origin)
+        rr_ms = 1000 * (end.t - start.t)
+        label = known if known != Label.NORMAL else _by_shape(start, end)
         if label == Label.NORMAL:
             self._rhythm.note(rr_ms, self._shape.shows_p_waves, self._shape.lacks_p_waves)
-        jitter_ms = beat.morphology.jitter_ms if beat.morphology else 0.0
+        jitter_ms = morphology.jitter_ms if morphology else 0.0
         self._pending.append(_Pending(beat.t, rr_ms, label, seen, jitter_ms))
         return [self._settle_oldest()] if len(self._pending) > LOOKAHEAD else []
 
@@ -81,11 +91,10 @@ class Labeller:
         return Interval(t, rr_ms, label, borderline, verdict.pause, jitter_ms)
 
 
-def _by_shape(first: Beat, first_origin: Label, second: Beat, second_origin: Label) -> Label:
+def _by_shape(start: _End, end: _End) -> Label:
     """Return the label that its two beats give an interval."""
     for label in (Label.NOISE, Label.ECTOPIC):
-        if label in (first_origin, second_origin):
+        if label in (start.origin, end.origin):
             return label
-    if first.morphology and second.morphology and first.morphology.shape != second.morphology.shape:
-        return Label.NOISE  # the two were timed on different points of the complex
-    return Label.NORMAL
+    # Two templates may time different points of the complex.
+    return Label.NORMAL if start.shape == end.shape else Label.NOISE

@@ -1,14 +1,11 @@
 """The pattern repeatability measure, PRM (Ahamed et al.)."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hrv.arrays import as_intervals, require_count, require_positive, require_variation
 
-PLATEAU_GROWTH = 1.01
+PLATEAU_SHARE = 0.9
 
 
 def pattern_repeatability(rr: ArrayLike, m: int, grid_ms: float | None = 5.0) -> int:
@@ -25,33 +22,34 @@ def pattern_repeatability(rr: ArrayLike, m: int, grid_ms: float | None = 5.0) ->
         counts on different grids cannot be compared. The default is the paper's 200 Hz.
         None takes the intervals as they are.
     """
+    return int(pattern_growth(rr, m, grid_ms)[-1])
+
+
+def pattern_growth(rr: ArrayLike, m: int, grid_ms: float | None = 5.0) -> NDArray[np.int64]:
+    """Return the growth curve: PRM(m) of the first 1, 2, ... N intervals."""
     m = require_count(m, "m", at_least=1)
-    counts = growth_curve(as_intervals(rr, at_least=m), grid_ms)
-    return next(itertools.islice(counts, m - 1, None))
-
-
-def plateau_beats(rr: ArrayLike, grid_ms: float | None = 5.0) -> int:
-    """Return the first run length at which one more beat adds under 1 % to the count.
-
-    The paper reads the plateau from a figure; this rule is ours.
-    """
-    length = 1
-    for count, following in itertools.pairwise(growth_curve(rr, grid_ms)):
-        if following < PLATEAU_GROWTH * count:
-            break
-        length += 1
-    return length
-
-
-def growth_curve(rr: ArrayLike, grid_ms: float | None) -> Iterator[int]:
-    """Yield PRM(1), PRM(2), ... PRM(N)."""
-    rr_ms = as_intervals(rr, at_least=2)
+    rr_ms = as_intervals(rr, at_least=max(m, 2))
     require_variation(rr_ms)
     steps = rr_ms if grid_ms is None else np.round(rr_ms / require_positive(grid_ms, "grid_ms"))
-    alphabet, letters = np.unique(steps, return_inverse=True)
-    yield len(alphabet)
-    # A run is a shorter run and one more letter, so each length costs one sort of N integers.
-    runs = letters
-    for m in range(1, len(letters)):
-        kinds, runs = np.unique(runs[:-1] * len(alphabet) + letters[m:], return_inverse=True)
-        yield len(kinds)
+    _, firsts, runs = np.unique(steps, return_index=True, return_inverse=True)
+    length = 1
+    while length < m:  # two runs that overlap or touch name a longer one, so the length can double
+        shift = min(length, m - length)
+        pairs = runs[:-shift] * len(firsts) + runs[shift:]
+        _, firsts, runs = np.unique(pairs, return_index=True, return_inverse=True)
+        length += shift
+    return np.cumsum(np.bincount(firsts + m - 1, minlength=len(rr_ms)))
+
+
+def pattern_plateau(rr: ArrayLike, m: int = 1, grid_ms: float | None = 5.0) -> int:
+    """Return after how many intervals PRM(m) has reached 90 % of its final count.
+
+    The paper reads the plateau from a figure; this rule is ours. A result near 90 % of the length
+    means that the count never levelled off.
+    """
+    return plateau_of(pattern_growth(rr, m, grid_ms))
+
+
+def plateau_of(growth: NDArray[np.int64]) -> int:
+    """Return the plateau of a growth curve."""
+    return int(np.searchsorted(growth, PLATEAU_SHARE * growth[-1])) + 1

@@ -11,7 +11,6 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from stream.groups import GROUPS
 from stream.groups import Group as MetricGroup
 from stream.messages import Message, Quality
 from stream.sinks.base import Sink
@@ -99,10 +98,17 @@ class _Subject:
 class ConsoleSink(Sink):
     """Keeps the latest values, which rich draws from a thread of its own."""
 
-    def __init__(self, console: Console, subjects: Sequence[str], footer: str = "") -> None:
+    def __init__(
+        self,
+        console: Console,
+        subjects: Sequence[str],
+        groups: Sequence[MetricGroup],
+        footer: str = "",
+    ) -> None:
         super().__init__("the console")
         self._console = console
         self._subjects = {name: _Subject(name) for name in subjects}
+        self._groups = groups
         self._footer = footer
 
     async def run(self) -> None:
@@ -121,14 +127,14 @@ class ConsoleSink(Sink):
         subjects = list(self._subjects.values())
         width = self._console.width
         view = (
-            _in_full(subjects[0], width)
+            _in_full(subjects[0], self._groups, width)
             if len(subjects) == 1
             else _overview(subjects, self._console.height)
         )
         return Group(view, Text(self._footer, "dim")) if self._footer else view
 
 
-def _in_full(subject: _Subject, width: int) -> RenderableType:
+def _in_full(subject: _Subject, shown: Sequence[MetricGroup], width: int) -> RenderableType:
     heading = Table.grid(expand=True, padding=(0, 3))
     heading.add_column(no_wrap=True)
     heading.add_column(ratio=1)
@@ -141,9 +147,9 @@ def _in_full(subject: _Subject, width: int) -> RenderableType:
     groups.add_column(width=QUALITY_CELLS, no_wrap=True)
     groups.add_column(ratio=1)
     width -= FRAME_CELLS
-    for group in GROUPS:
+    for group in shown:
         if metrics := subject.metrics.get(group.name):
-            values = _values(metrics, width - NAME_CELLS - QUALITY_CELLS)
+            values = _values(group, metrics, width - NAME_CELLS - QUALITY_CELLS)
             groups.add_row(group.name, _quality(metrics, subject.fill_pct(group)), values)
 
     tachogram = _sparkline(list(subject.intervals), width)
@@ -191,17 +197,19 @@ def _quality(metrics: Message, fill_pct: float) -> Text:
     return Text(words, STYLES[metrics["quality"]])
 
 
-def _values(metrics: Message, width: int) -> Text:
+def _values(group: MetricGroup, metrics: Message, width: int) -> Text:
     """Fill lines of `width` with whole readings, and add the reason for any doubt."""
     lines: list[Text] = []
-    for title, figure, unit in readings(metrics):
+    for title, figure, unit in readings(group, metrics):
         reading = Text.assemble((f"{title} ", "dim"), (figure, "bold"), f" {unit}".rstrip())
         if lines and len(lines[-1]) + 2 + len(reading) <= width:
             lines[-1].append("  ").append(reading)
         else:
             lines.append(reading)
     if metrics["quality"] in (Quality.DEGRADED, Quality.WITHHELD):
-        lines.append(Text(metrics["reason"], STYLES[metrics["quality"]]))
+        reason = Text(metrics["reason"], STYLES[metrics["quality"]])
+        reason.truncate(width, overflow="ellipsis")  # every group must fit on the screen
+        lines.append(reason)
     return Text("\n").join(lines)
 
 

@@ -1,11 +1,11 @@
 """How values are worded for people, on the live console and in plain lines."""
 
-from stream.groups import GROUPS
+from collections.abc import Sequence
+
+from stream.groups import Group
 from stream.messages import Message, Quality
 
 PLAIN_LINE_EVERY_S = 5.0  # σ_d comes at every beat, which nobody can read
-
-_GROUPS = {group.name: group for group in GROUPS}
 
 
 def clock(t: float) -> str:
@@ -14,12 +14,12 @@ def clock(t: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
-def readings(metrics: Message) -> list[tuple[str, str, str]]:
+def readings(group: Group, metrics: Message) -> list[tuple[str, str, str]]:
     """Return the title, figure and unit of each value that a `metrics` message holds."""
     return [
         (field.title, f"{metrics[field.key]:.{field.decimals}f}", field.unit)
-        for field in _GROUPS[metrics["group"]].fields
-        if metrics[field.key] is not None
+        for field in group.fields
+        if field.title and metrics[field.key] is not None
     ]
 
 
@@ -31,7 +31,8 @@ def spoken(name: str) -> str:
 class PlainLines:
     """Words the messages that people follow, for a pipe or a log file."""
 
-    def __init__(self) -> None:
+    def __init__(self, groups: Sequence[Group]) -> None:
+        self._groups = {group.name: group for group in groups}
         self._last_shown: dict[tuple[str, str], tuple[float, Quality]] = {}
 
     def __call__(self, message: Message) -> str | None:
@@ -39,7 +40,8 @@ class PlainLines:
         if message["type"] == "status":
             text = spoken(message["state"])
         elif message["type"] == "metrics" and self._is_news(message):
-            values = "".join(f"  {' '.join(reading).strip()}" for reading in readings(message))
+            shown = readings(self._groups[message["group"]], message)
+            values = "".join(f"  {' '.join(reading).strip()}" for reading in shown)
             text = f"{message['group']:8} {spoken(message['quality'])}{values}"
         else:
             return None

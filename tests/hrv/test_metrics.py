@@ -1,12 +1,15 @@
 """Each metric against a slow, obvious version of its definition, and against known answers."""
 
+import math
+
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist, pdist
 
 import hrv
 from hrv.metrics.entropy import Matches
-from hrv.metrics.patterns import plateau_beats
+from hrv.metrics.matches import BLOCK
 from hrv.metrics.surrogates import iaaft_surrogates
 from hrv.metrics.time_domain import time_domain
 from tests.signals import resting_intervals
@@ -96,8 +99,47 @@ def test_without_a_grid_nothing_repeats():
     assert [hrv.pattern_repeatability(RR, m, None) for m in (1, 2)] == [400, 399]
 
 
-def test_the_plateau_is_where_the_counts_stop_growing():
-    assert plateau_beats([800, 800, 800, 900] * 50) == 3  # 2, 3, 4, 4 kinds of run
+@pytest.mark.parametrize("m", [1, 2, 5])
+def test_the_growth_curve_counts_the_runs_so_far(m):
+    expected = [len({tuple(run) for run in runs(np.round(RR[:n] / 20), m)}) for n in range(1, 101)]
+    assert list(hrv.pattern_growth(RR[:100], m, 20)) == expected
+
+
+def test_the_plateau_is_the_record_length_at_which_the_count_levels_off():
+    assert hrv.pattern_plateau([*range(500, 1000, 5), *[700] * 900]) == 90
+
+
+@pytest.mark.parametrize("m", [1, 2, 4])
+def test_matches_are_counted_across_blocks(m):
+    rr = np.round(resting_intervals(2 * BLOCK + 70))
+    b, a = (
+        cKDTree(t).count_neighbors(cKDTree(t), 0.3 * rr.std(), p=np.inf) - len(t)
+        for t in (runs(rr[:-1], m), runs(rr, m + 1))
+    )
+    assert hrv.sample_entropy(rr, m, 0.3) == pytest.approx(-np.log(a / b), abs=1e-12)
+
+
+def test_multiscale_entropy_of_white_noise_falls_as_its_means_narrow():
+    noise = np.random.default_rng(0).normal(800, 30, 30_000)
+    expected = [-np.log(math.erf(0.1 * np.sqrt(scale))) for scale in range(1, 6)]
+    assert hrv.multiscale_entropy(noise) == pytest.approx(expected, abs=0.04)
+
+
+def test_histogram_measures_of_a_hand_sized_series():
+    rr = [760, 801, 802, 803, 820, 900]
+    assert hrv.triangular_index(rr) == 6 / 3
+    assert hrv.stress_index(rr) == pytest.approx(100 * 4 / 6 / (2 * 0.825 * 0.14))
+
+
+def test_phase_surrogates_keep_the_spectrum_exactly():
+    for rr in (RR, RR[1:]):
+        first, second = hrv.phase_surrogates(rr, 2)
+        assert np.abs(np.fft.rfft(first)) == pytest.approx(np.abs(np.fft.rfft(rr)))
+        assert abs(np.corrcoef(first, second)[0, 1]) < 0.5
+    assert (
+        hrv.dvv(RR, surrogates=2, make_surrogates=hrv.phase_surrogates).rmse
+        != hrv.dvv(RR, surrogates=2).rmse
+    )
 
 
 def slow_dvv_curve(series, m, spans):
@@ -153,6 +195,17 @@ METRICS = [
     hrv.approximate_entropy,
     lambda rr: hrv.pattern_repeatability(rr, 2),
     hrv.dvv,
+    hrv.multiscale_entropy,
+    hrv.pattern_plateau,
+    hrv.triangular_index,
+    hrv.stress_index,
+    hrv.ar_spectrum,
+    hrv.welch_spectrum,
+    hrv.lomb_spectrum,
+    hrv.dfa_alpha,
+    lambda rr: hrv.wavelet_sd(rr, 4),
+    hrv.lyapunov_exponent,
+    hrv.correlation_dimension,
 ]
 
 
@@ -162,8 +215,8 @@ METRICS = [
     [
         ([], "at least"),
         ([800.0], "at least"),
-        ([800.1] * 100, "all equal"),
-        ([*RR[:99], np.nan], "interval 99 is not a finite"),
+        ([800.1] * 400, "all equal"),
+        ([*RR[:99], np.nan, *RR], "interval 99 is not a finite"),
         (["a"] * 100, "must be numbers"),
         (RR.reshape(2, -1), "one-dimensional"),
     ],

@@ -8,9 +8,8 @@ import subprocess
 
 import pytest
 
-from stream.groups import GROUPS
 from tests.brokers import Subscriber
-from tests.messages import where
+from tests.messages import GROUPS, where
 from tests.processes import HRVMON, PATIENCE_S, posix_only, running, wait_until
 
 
@@ -33,7 +32,7 @@ def test_the_demo_fills_every_window_then_streams_even_if_its_port_is_taken():
     messages = subscriber.messages()
     assert where(messages, type="settings", synthetic=True)
     for group in GROUPS:
-        assert where(messages, group=group.name)[-1]["quality"] == "good"
+        assert where(messages, type="metrics", group=group.name)[-1]["quality"] == "good"
     assert len(process.out.seen) < 60
 
 

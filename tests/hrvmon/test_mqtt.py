@@ -3,9 +3,8 @@
 import json
 import signal
 
-from stream.groups import GROUPS
 from tests.brokers import Subscriber, free_port
-from tests.messages import column, where, without
+from tests.messages import GROUPS, column, where, without
 from tests.processes import PATIENCE_S, hrvmon, posix_only, running
 
 MQTT_KEYS = ("_topic", "_retained", "_qos")
@@ -18,7 +17,8 @@ def test_a_record_reaches_a_subscriber_whole_and_in_order(data, mosquitto, tmp_p
         result = hrvmon("run", record, *options)
         assert (result.returncode, result.stderr) == (0, "")
         subscriber.wait_for('"state":"ended"')
-    messages = subscriber.messages()
+    messages = [m for m in subscriber.messages() if "/curves/" not in m["_topic"]]
+    assert where(subscriber.messages(), _topic="hrv/16265m/curves/dvv", seq=None)
     assert column(messages, "seq") == list(range(len(messages)))
     assert without(messages, *MQTT_KEYS) == list(map(json.loads, path.read_text().splitlines()))
     assert set(column(messages, "_qos")) == {1}

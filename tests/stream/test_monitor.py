@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 import hrv
 from hrv.metrics.entropy import Matches
 from stream import EcgChunk, Gap, Intervals
-from stream.groups import GROUPS, select_groups
+from stream.groups import select_groups
 from stream.messages import to_json
 from stream.monitor import Monitor
 from stream.source import State, StateChange
-from tests.messages import column, monitored, where
+from tests.messages import GROUPS, column, monitored, where
 from tests.signals import resting_intervals, synthetic_ecg, times
 
 ECG, BEATS = synthetic_ecg(420)
@@ -318,7 +318,7 @@ def test_messages_are_flat_json_and_a_keys_type_never_changes():
         for key, value in json.loads(to_json(message)).items():
             if value is not None:
                 assert types.setdefault(key, type(value)) is type(value), key
-    assert set(types.values()) == {str, int, float}
+    assert set(types.values()) == {str, int, float, bool}
 
 
 def test_memory_stays_fixed():

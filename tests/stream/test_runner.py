@@ -1,6 +1,5 @@
 import asyncio
 import contextlib
-import dataclasses
 import math
 import threading
 
@@ -12,14 +11,26 @@ import hrv
 import stream
 from replay.pacing import play
 from stream import liveness
-from stream.groups import GROUPS
+from stream.groups import select_groups
+from stream.groups.declaration import Result
+from stream.groups.nonlinear import Dvv
 from stream.monitor import Monitor
 from stream.runner import Pace, Runner
 from tests.messages import column, monitored, where, without
 from tests.signals import resting_intervals, synthetic_ecg
 
 RR = resting_intervals(200)
-DVV = GROUPS[-1]
+
+
+def slow_group(compute):
+    class Slow(Dvv):
+        provisional_beats = 1
+        fewest_beats = property(lambda _: 1)
+
+        def compute(self, window):
+            return Result(compute(window))
+
+    return Slow(hop_s=10.0)
 
 
 async def source_of(*events):
@@ -87,8 +98,10 @@ async def test_a_name_cannot_break_out_of_its_topic(name):
 @given(st.floats(150, 5000))
 def test_beats_and_metrics_are_the_same_at_any_speed(speed):
     ecg, _ = synthetic_ecg(100, pvc_pct=3)
-    small_dvv = {"m": 2, "span_sd": 2.0, "points": 9, "surrogates": 3, "seed": 0}
-    groups = [*GROUPS[:-1], dataclasses.replace(DVV, hop_s=2.0, min_beats=40, parameters=small_dvv)]
+    small_dvv = {"window_beats": 50, "hop_s": 2, "m": 2, "points": 9, "surrogates": 3}
+    groups = select_groups(None, {"dvv": small_dvv})
+
+    slow = {"chaos": 1, "dvv": 2}
 
     def replayed(speed, pace):
         blocks = [
@@ -97,17 +110,17 @@ def test_beats_and_metrics_are_the_same_at_any_speed(speed):
             stream.EcgChunk(ecg[9000:], 250),
         ]
         messages = asyncio.run(run(play(iter(blocks), speed), groups, pace))
-        return sorted(without(messages, "seq", "ts"), key=lambda m: m.get("group") == "dvv")
+        return sorted(without(messages, "seq", "ts"), key=lambda m: slow.get(m.get("group"), 0))
 
     expected = replayed(math.inf, Pace.MAX)
-    assert expected[-1]["dvv_rmse"] > 0
+    assert expected[-2]["dvv_rmse"] > 0
     assert replayed(speed, Pace.REPLAY) == expected
 
 
 async def test_live_beats_flow_while_a_slow_group_computes_and_stale_jobs_are_dropped():
     released, messages = threading.Event(), []
 
-    def stuck(window, **_):
+    def stuck(window):
         assert released.wait(60)
         return [float(len(window.rr_ms))] * 4
 
@@ -116,7 +129,7 @@ async def test_live_beats_flow_while_a_slow_group_computes_and_stale_jobs_are_dr
         if len(where(messages, type="beat")) > len(RR):
             released.set()
 
-    slow = dataclasses.replace(DVV, hop_s=10.0, min_beats=1, compute=stuck)
+    slow = slow_group(stuck)
     await run(source_of(*(stream.Intervals([rr]) for rr in RR)), [slow], Pace.LIVE, send)
     sent_s = column(where(messages, group="dvv"), "t")
     assert sent_s == sorted(sent_s)
@@ -126,7 +139,7 @@ async def test_live_beats_flow_while_a_slow_group_computes_and_stale_jobs_are_dr
 
 @pytest.mark.parametrize("pace", list(Pace))
 async def test_a_fault_in_a_slow_group_still_ends_the_status(pace):
-    faulty = dataclasses.replace(DVV, hop_s=10.0, min_beats=1, compute=lambda *_, **__: 1 / 0)
+    faulty = slow_group(lambda _: 1 / 0)
     messages = []
     with pytest.raises(ZeroDivisionError):
         await run(source_of(stream.Intervals(RR)), [faulty], pace, messages.append)

@@ -11,7 +11,7 @@ from stream.sinks import base
 from stream.sinks.console import ConsoleSink
 from stream.sinks.display import PlainLines
 from stream.sinks.lines import LineSink
-from tests.messages import monitored
+from tests.messages import GROUPS, monitored
 from tests.signals import resting_intervals
 
 RR = resting_intervals(700)
@@ -24,7 +24,7 @@ def sent(subject, *events):
 
 async def screen(messages, subjects):
     console = Console(file=io.StringIO(), width=80, height=24)
-    sink = ConsoleSink(console, subjects)
+    sink = ConsoleSink(console, subjects, GROUPS)
     serving = asyncio.create_task(sink.serve())
     for message in messages:
         sink.send(message)
@@ -54,7 +54,7 @@ async def test_the_console_shows_values_quality_and_warm_up_within_80_by_24():
 async def test_the_console_shows_no_stale_number_once_the_signal_is_lost():
     picture = await screen(sent("s", Intervals(RR), Gap(10))[:-1], ["s"])
     assert "-- bpm" in picture
-    assert picture.count("withheld") == 5
+    assert picture.count("withheld") == len(GROUPS)
     assert "RMSSD" not in picture
 
 
@@ -78,7 +78,7 @@ async def test_long_names_and_many_subjects_never_hide_one_in_trouble():
 
 
 def test_plain_lines_thin_out_the_per_beat_group():
-    lines = [line for line in map(PlainLines(), sent("s", Intervals(RR))) if line]
+    lines = [line for line in map(PlainLines(GROUPS), sent("s", Intervals(RR))) if line]
     assert len([line for line in lines if "sigma_d" in line]) < 130
     assert lines[-1].endswith("s  ended  (done)")
 

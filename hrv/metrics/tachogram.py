@@ -1,0 +1,51 @@
+"""The intervals as a function of time: evenly resampled, and their smooth trend."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hrv.arrays import Floats, as_vector, require_positive
+from hrv.errors import InputError
+
+LONGEST_BRIDGE_INTERVALS = 20
+STRAIGHT_FROM_INTERVALS = 3.5  # across more than one ectopic beat's hole, a spline overshoots
+MAX_SAMPLES = 20_000_000  # two months at 4 Hz
+
+
+def beat_times(rr_ms: Floats, times_s: ArrayLike | None) -> Floats:
+    """Return when each interval ended, in seconds."""
+    ends_s = np.cumsum(rr_ms) / 1000 if times_s is None else as_vector(times_s, "times_s")
+    if len(ends_s) != len(rr_ms) or not (np.isfinite(ends_s).all() and (np.diff(ends_s) > 0).all()):
+        raise InputError("the intervals must be positive, and times_s must rise, one for each")
+    return ends_s
+
+
+def resampled(rr_ms: Floats, ends_s: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    """Return even times, and the intervals at them: by a cubic spline, but straight over holes."""
+    from scipy.interpolate import CubicSpline
+
+    steps_s = np.diff(ends_s)
+    in_intervals = 1000 * steps_s / rr_ms[1:]
+    if in_intervals.max() > LONGEST_BRIDGE_INTERVALS:
+        raise InputError(f"a gap of {steps_s[in_intervals.argmax()]:.0f} s is too long to bridge")
+    count = (ends_s[-1] - ends_s[0]) * require_positive(rate_hz, "resample_hz")
+    if not 2 <= count <= MAX_SAMPLES:
+        raise InputError(f"resampling would give {count:.0f} samples; are the intervals in ms?")
+    grid_s = ends_s[0] + np.arange(int(count) + 1) / rate_hz
+    even_ms: Floats = CubicSpline(ends_s, rr_ms)(grid_s)
+    in_hole = in_intervals[np.searchsorted(ends_s[1:-1], grid_s)] > STRAIGHT_FROM_INTERVALS
+    even_ms[in_hole] = np.interp(grid_s[in_hole], ends_s, rr_ms)
+    return grid_s, even_ms
+
+
+def smooth_trend(series: Floats, smoothness: float) -> Floats:
+    """Return the trend t that solves (I + λ² DᵀD) t = series, D being the second difference."""
+    from scipy.linalg import solveh_banded
+
+    rows = np.full(len(series) - 2, require_positive(smoothness, "detrend_lambda") ** 2)
+    diagonals = np.zeros((3, len(series)))
+    diagonals[0] = 1 + np.convolve(rows, [1, 4, 1])
+    diagonals[1, :-1] = np.convolve(rows, [-2, -2])
+    diagonals[2, :-2] = rows
+    trend: Floats = solveh_banded(diagonals, series - series.mean(), lower=True)
+    trend += series.mean()
+    return trend

@@ -1,0 +1,48 @@
+"""The metric groups. A new group is one class and one entry here."""
+
+from collections.abc import Mapping, Sequence
+
+import pydantic
+
+from hrv.errors import InputError
+from stream.groups.declaration import Group
+from stream.groups.linear import SigmaD, SpectrumGroup, Time
+from stream.groups.nonlinear import Chaos, Dvv, Entropy, Prm, Scaling
+
+__all__ = ["Group", "Settings", "select_groups"]
+
+KINDS: tuple[type[Group], ...] = (Time, SigmaD, SpectrumGroup, Entropy, Prm, Scaling, Chaos, Dvv)
+
+Settings = Mapping[str, Mapping[str, object]]
+"""For each group that departs from its defaults, the settings that do."""
+
+
+def select_groups(
+    names: Sequence[str] | None = None, settings: Settings | None = None
+) -> tuple[Group, ...]:
+    """Return the named groups, or all for None, in their usual order."""
+    settings = settings or {}
+    known = [kind.name for kind in KINDS]
+    for name in (*(names or ()), *settings):
+        if name not in known:
+            raise InputError(f"there is no metric group {name!r}; choose from {', '.join(known)}")
+    groups = [_build(kind, settings.get(kind.name, {})) for kind in KINDS]
+    return tuple(group for group in groups if names is None or group.name in names)
+
+
+def _build(kind: type[Group], settings: Mapping[str, object]) -> Group:
+    if not isinstance(settings, Mapping):
+        raise InputError(f"{kind.name} must be a table of settings")
+    if not settings:
+        return kind.model_construct()  # spares the start-up the building of a validator
+    try:
+        return kind.model_validate(dict(settings))
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join([kind.name, *map(str, first["loc"][:1])])
+        if first["type"] == "extra_forbidden":
+            raise InputError(
+                f"{key} is no setting; choose from {', '.join(kind.model_fields)}"
+            ) from None
+        problem = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        raise InputError(f"{key}: {problem}") from None

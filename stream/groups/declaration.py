@@ -1,0 +1,129 @@
+"""What a metric group is. Its class declares it once: settings, fields, function and caveats."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+import pydantic
+from numpy.typing import NDArray
+
+from hrv.profiles import Profile
+from stream.caveats import Caveat
+from stream.messages import Message
+from stream.windows import Beats, Seconds, Window
+
+MAX_WINDOW_BEATS = 200_000
+MAX_WINDOW_S = 86_400
+
+
+def within(low: float, high: float) -> Any:  # noqa: ANN401
+    """Return the annotation for a setting's limits, both included."""
+    return pydantic.Field(ge=low, le=high)
+
+
+WindowS = Annotated[float, within(10, MAX_WINDOW_S)] | None
+WindowBeats = Annotated[int, within(10, MAX_WINDOW_BEATS)] | None
+HopS = Annotated[float, within(1, MAX_WINDOW_S)] | Literal["beat"]
+Percent = Annotated[float, within(0, 100)]
+
+
+class Field(NamedTuple):
+    """One value of a group. A field without a title is published but not shown on the console."""
+
+    key: str
+    title: str = ""
+    unit: str = ""
+    decimals: int = 1  # for display
+
+
+class Result(NamedTuple):
+    """A value for each field, NaN if it has none; and the group's curve, as arrays by key."""
+
+    values: Sequence[float]
+    curve: Mapping[str, NDArray[np.number]] | None = None
+
+
+class Group(pydantic.BaseModel):
+    """Metrics that share a window, a schedule and a quality. The attributes are its settings.
+
+    Attributes
+    ----------
+    window_s, window_beats
+        One of the two. Giving one clears the other's default.
+    hop_s
+        Signal seconds between messages, or "beat".
+    degraded_above_pct
+        The share of the window that may be left out. docs/metrics.md has the errors behind it.
+    """
+
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
+
+    name: ClassVar[str]
+    provisional_beats: ClassVar[int]  # from which a filling window's values mean something
+    caveats: ClassVar[tuple[Caveat, ...]] = ()
+    slow: ClassVar[bool] = False  # whether it is computed in a worker thread
+
+    window_s: WindowS = None
+    window_beats: WindowBeats = None
+    hop_s: HopS
+    degraded_above_pct: Percent = 25.0
+
+    @property
+    @abstractmethod
+    def fields(self) -> tuple[Field, ...]:
+        """The values that it publishes."""
+
+    @property
+    def fewest_beats(self) -> int:
+        """The shortest series that its functions take, with these settings."""
+        return 3
+
+    @abstractmethod
+    def compute(self, window: Window) -> Result:
+        """Return the values, or raise `InputError` if the window has none."""
+
+    def objection(self, window: Window) -> str | None:  # noqa: ARG002
+        """Return a reason to degrade the values that depends on the group's settings."""
+        return None
+
+    @property
+    def window(self) -> Seconds | Beats:
+        """The stretch of intervals that it is computed on."""
+        return Beats(self.window_beats) if self.window_beats else Seconds(self.window_s or 0.0)
+
+    @property
+    def min_beats(self) -> int:
+        """The normal intervals from which a filling window has provisional values."""
+        return max(self.provisional_beats, self.fewest_beats)
+
+    def settings(self, profile: Profile) -> Message:  # noqa: ARG002
+        """Return every parameter behind its numbers, flat, under its key in `settings`."""
+        own = self.model_dump() | {"min_beats": self.min_beats}
+        own["hop_s"] = None if self.hop_s == "beat" else self.hop_s
+        return {
+            f"{self.name}_{key}": ",".join(map(str, value)) if isinstance(value, tuple) else value
+            for key, value in own.items()
+        }
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _one_window(cls, given: dict[str, object]) -> dict[str, object]:
+        if given.get("window_s") and given.get("window_beats"):
+            raise ValueError("give window_s or window_beats, not both")
+        given = {key: tuple(v) if isinstance(v, list) else v for key, v in given.items()}
+        if given.keys() & {"window_s", "window_beats"}:
+            return {"window_s": None, "window_beats": None} | given
+        return given
+
+    @pydantic.model_validator(mode="after")
+    def _workable(self) -> Self:
+        if not (self.window_s or self.window_beats):
+            raise ValueError("give window_s or window_beats")
+        if self.window_beats and self.window_beats < self.fewest_beats:
+            raise ValueError(
+                f"with these settings, window_beats must be at least {self.fewest_beats}"
+            )
+        if self.slow and self.hop_s == "beat":
+            raise ValueError("this group is too slow to run at each beat; give hop_s in seconds")
+        return self

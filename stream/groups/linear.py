@@ -1,0 +1,178 @@
+"""The groups that measure how much the intervals vary, and at which frequencies."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pydantic
+
+from hrv.metrics.detrended import detrended_sd
+from hrv.metrics.histogram import stress_index, triangular_index
+from hrv.metrics.spectrum import MIN_INTERVALS, Spectrum, ar_spectrum, lomb_spectrum, welch_spectrum
+from hrv.metrics.time_domain import time_domain
+from hrv.profiles import Bands, Profile
+from stream.caveats import hangs_on_borderline, holds_pauses, swamped_by_jitter
+from stream.groups.declaration import (
+    Field,
+    Group,
+    HopS,
+    Percent,
+    Result,
+    WindowBeats,
+    WindowS,
+    within,
+)
+from stream.messages import Message
+from stream.windows import Window
+
+CURVE_POINTS = 256
+CURVE_REACH = 1.25  # of the HF band's top
+
+Hertz = Annotated[float, within(0, 50)] | None
+
+
+class Time(Group):
+    """The standard time-domain measures."""
+
+    name = "time"
+    provisional_beats = 10
+    caveats = (swamped_by_jitter, holds_pauses, hangs_on_borderline)
+
+    window_s: WindowS = 300.0
+    hop_s: HopS = 5.0
+    triangular_bin_ms: Annotated[float, within(0.01, 1000)] = 7.8125
+    stress_bin_ms: Annotated[float, within(0.01, 1000)] = 50.0
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """The values that it publishes."""
+        return (
+            Field("hr_bpm", "HR", "bpm", 0),
+            Field("mean_rr_ms"),
+            Field("sdnn_ms", "SDNN", "ms"),
+            Field("rmssd_ms", "RMSSD", "ms"),
+            Field("pnn50_pct", "pNN50", "%"),
+            Field("sd1_ms", "SD1", "ms"),
+            Field("sd2_ms", "SD2", "ms"),
+            Field("triangular_index"),
+            Field("stress_index"),
+        )
+
+    def compute(self, window: Window) -> Result:
+        """Return the values."""
+        standard = time_domain(window.rr_ms, window.adjacent)
+        triangular = triangular_index(window.rr_ms, self.triangular_bin_ms)
+        return Result((*standard, triangular, stress_index(window.rr_ms, self.stress_bin_ms)))
+
+
+class SigmaD(Group):
+    """The SD of the detrended intervals."""
+
+    name = "sigma_d"
+    provisional_beats = 64
+
+    window_beats: WindowBeats = 512
+    hop_s: HopS = "beat"
+    mean_beats: Annotated[int, within(2, 65_536)] = 32
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """The values that it publishes."""
+        return (Field("sigma_d_ms", "σ_d", "ms"),)
+
+    @property
+    def fewest_beats(self) -> int:
+        """Enough for as many whole means as a mean has beats."""
+        return 2 * self.mean_beats
+
+    def compute(self, window: Window) -> Result:
+        """Return the value."""
+        return Result((detrended_sd(window.rr_ms, self.mean_beats),))
+
+
+class SpectrumGroup(Group):
+    """The power in the three bands. What is not set follows the profile."""
+
+    name = "spectrum"
+    provisional_beats = 120
+    caveats = (swamped_by_jitter,)
+
+    window_s: WindowS = 300.0
+    hop_s: HopS = 30.0
+    degraded_above_pct: Percent = 10.0
+    method: Literal["ar", "welch", "lomb"] = "ar"
+    order: Annotated[int, within(2, 64)] = 16
+    segment_s: Annotated[float, within(5, 86_400)] = 150.0
+    detrend_lambda: Annotated[float, within(1, 1e6)] | None = None
+    resample_hz: Annotated[float, within(0.5, 100)] | None = None
+    vlf_from_hz: Hertz = None
+    lf_from_hz: Hertz = None
+    hf_from_hz: Hertz = None
+    hf_to_hz: Hertz = None
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """The values that it publishes."""
+        return (
+            *(Field(f"{band}_ms2", band.upper(), "ms²", 0) for band in ("vlf", "lf", "hf")),
+            *(Field(f"{band}_{key}") for key in ("peak_hz", "pct") for band in ("vlf", "lf", "hf")),
+            *map(Field, ("total_ms2", "lf_nu", "hf_nu")),
+            Field("lf_hf", "LF/HF", decimals=2),
+        )
+
+    @property
+    def fewest_beats(self) -> int:
+        """The shortest series that the methods take."""
+        return MIN_INTERVALS
+
+    def settings(self, profile: Profile) -> Message:
+        """Return every parameter, with those that follow the profile filled in."""
+        used = self._bands(profile)._asdict() | {
+            "resample_hz": self.resample_hz or profile.resample_hz
+        }
+        return super().settings(profile) | {f"{self.name}_{key}": v for key, v in used.items()}
+
+    def compute(self, window: Window) -> Result:
+        """Return the values, and the density averaged over even bins, which keeps its power."""
+        spectrum = self._estimate(window)
+        powers, peaks, shares = zip(spectrum.vlf, spectrum.lf, spectrum.hf, strict=True)
+        ratios = spectrum.total_ms2, spectrum.lf_nu, spectrum.hf_nu, spectrum.lf_hf
+        edges_hz = np.linspace(
+            0, CURVE_REACH * self._bands(window.profile).hf_to_hz, CURVE_POINTS + 1
+        )
+        curve = {
+            "frequency_hz": (edges_hz[1:] + edges_hz[:-1]) / 2,
+            "density_ms2_per_hz": np.diff(spectrum.power_below(edges_hz)) / np.diff(edges_hz),
+        }
+        return Result((*powers, *peaks, *shares, *ratios), curve)
+
+    def _estimate(self, window: Window) -> Spectrum:
+        method, own = {
+            "ar": (ar_spectrum, (self.order,)),
+            "welch": (welch_spectrum, (self.segment_s,)),
+            "lomb": (lomb_spectrum, ()),
+        }[self.method]
+        spectrum: Spectrum = method(
+            window.rr_ms,
+            *own,
+            times_s=window.times_s,
+            bands=self._bands(window.profile),
+            resample_hz=self.resample_hz or window.profile.resample_hz,
+            detrend_lambda=self.detrend_lambda,
+        )
+        return spectrum
+
+    def _bands(self, profile: Profile) -> Bands:
+        given = {key: getattr(self, key) for key in Bands._fields}
+        return profile.bands._replace(**{key: hz for key, hz in given.items() if hz is not None})
+
+    @pydantic.model_validator(mode="after")
+    def _bands_rise(self) -> Self:
+        edges_hz = [hz for key in Bands._fields if (hz := getattr(self, key)) is not None]
+        if edges_hz and (len(edges_hz) < len(Bands._fields) or edges_hz != sorted(set(edges_hz))):
+            raise ValueError(f"give all of {', '.join(Bands._fields)}, each above the one before")
+        if self.resample_hz and self.hf_to_hz and self.resample_hz < 2 * self.hf_to_hz:
+            raise ValueError("resample_hz must be at least twice hf_to_hz")
+        for key, method in (("order", "ar"), ("segment_s", "welch")):
+            if key in self.model_fields_set and self.method != method:
+                raise ValueError(f'{key} applies only to method = "{method}"')
+        return self

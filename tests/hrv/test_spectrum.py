@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from scipy import signal, sparse
+
+import hrv
+from hrv.metrics.autoregression import ar_density, burg
+from hrv.metrics.tachogram import resampled, smooth_trend
+from tests.signals import resting_intervals
+
+METHODS = [hrv.ar_spectrum, hrv.welch_spectrum, hrv.lomb_spectrum]
+RR = resting_intervals(340)
+
+
+def sines(mean_ms, *waves, noise_ms=0.0, seconds=300):
+    """Return intervals that are sums of (amplitude, frequency) sines of the time at their end."""
+    random, rr_ms, t = np.random.default_rng(0), [], 0.0
+    while t < seconds:
+        interval_ms = mean_ms
+        for _ in range(8):
+            end_s = t + interval_ms / 1000
+            interval_ms = mean_ms + sum(a * np.sin(2 * np.pi * hz * end_s) for a, hz in waves)
+        rr_ms.append(interval_ms + random.normal(0, noise_ms))
+        t += rr_ms[-1] / 1000
+    return np.array(rr_ms)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("noise_ms", [0, 2])
+@pytest.mark.parametrize("mean_ms", [500, 900])
+def test_a_sine_has_half_its_squared_amplitude_at_its_frequency_in_time(method, noise_ms, mean_ms):
+    spectrum = method(sines(mean_ms, (40, 0.1), (20, 0.25), noise_ms=noise_ms))
+    assert spectrum.lf.power_ms2 == pytest.approx(800, rel=0.06)
+    assert spectrum.hf.power_ms2 == pytest.approx(200, rel=0.08)
+    assert (spectrum.lf.peak_hz, spectrum.hf.peak_hz) == pytest.approx((0.1, 0.25), abs=0.004)
+    assert (spectrum.lf_nu, spectrum.hf_nu, spectrum.lf.share_pct) == pytest.approx(
+        (80, 20, 80), abs=2
+    )
+    assert spectrum.lf_hf == pytest.approx(4, rel=0.12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_whole_spectrum_holds_the_variance(method):
+    spectrum = method(RR)
+    area = np.trapezoid(spectrum.density_ms2_per_hz, spectrum.frequencies_hz)
+    assert area == pytest.approx(spectrum.total_ms2)
+    assert area == pytest.approx(RR.var(), rel=0.04)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_intervals_that_are_left_out_do_not_shift_the_frequencies(method):
+    rr_ms = sines(800, (30, 0.25), noise_ms=2)
+    kept = np.arange(len(rr_ms)) % 25 > 1
+    spectrum = method(rr_ms[kept], times_s=np.cumsum(rr_ms)[kept] / 1000)
+    assert spectrum.hf.peak_hz == pytest.approx(0.25, abs=0.005)
+    assert spectrum.hf.power_ms2 == pytest.approx(450, rel=0.15)
+
+
+def test_a_long_gap_is_not_bridged():
+    times_s = np.cumsum(RR) / 1000 + 40 * (np.arange(len(RR)) > 100)
+    with pytest.raises(hrv.InputError, match="gap of 41 s is too long"):
+        hrv.ar_spectrum(RR, times_s=times_s)
+    assert hrv.lomb_spectrum(RR, times_s=times_s).hf.peak_hz == pytest.approx(0.25, abs=0.02)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_detrending_removes_the_slow_and_keeps_the_fast(method):
+    rr_ms = sines(800, (60, 0.008), (30, 0.25), noise_ms=2)
+    assert method(rr_ms).total_ms2 > 2000
+    assert method(rr_ms, detrend_lambda=500).total_ms2 == pytest.approx(450, rel=0.05)
+
+
+def test_a_rodents_bands_follow_its_profile():
+    rr_ms = sines(120, (3, 2.0), noise_ms=0.1, seconds=60)
+    spectrum = hrv.ar_spectrum(rr_ms, bands=hrv.RODENT.bands, resample_hz=hrv.RODENT.resample_hz)
+    assert spectrum.hf[:2] == pytest.approx((4.5, 2.0), rel=0.05)
+
+
+def test_the_trend_solves_tarvainens_equation_and_halves_the_power_at_0_035_hz():
+    second = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (len(RR) - 2, len(RR))).toarray()
+    expected = np.linalg.solve(np.eye(len(RR)) + 500**2 * second.T @ second, RR)
+    assert smooth_trend(RR, 500) == pytest.approx(expected)
+    wave = np.sin(2 * np.pi * 0.0355 * np.arange(8000) / 4)
+    assert (wave - smooth_trend(wave, 500)).var() / wave.var() == pytest.approx(0.5, abs=0.02)
+
+
+def test_each_of_burgs_reflections_minimises_the_forward_and_backward_errors():
+    series, coefficients = RR - RR.mean(), np.ones(1)
+    for _ in range(6):
+        padded = np.append(coefficients, 0)
+        forward, backward = (np.convolve(series, c, "valid") for c in (padded, padded[::-1]))
+        reflection = -2 * forward @ backward / (forward @ forward + backward @ backward)
+        coefficients = padded + reflection * padded[::-1]
+    assert burg(series, 6) == pytest.approx(coefficients, abs=1e-7)
+
+
+def test_the_pole_grid_integrates_as_a_very_fine_even_one_does():
+    series = resampled(RR, np.cumsum(RR) / 1000, 4)[1] - RR.mean()
+    cycles, density = ar_density(series, 16)
+    angles, response = signal.freqz(1, burg(series, 16), 2**18)
+    fine = np.trapezoid(np.abs(response) ** 2, angles / (2 * np.pi))
+    assert np.trapezoid(density, cycles) == pytest.approx(fine, rel=0.002)
