@@ -1,6 +1,7 @@
 """The command line. Commands import what they need, so that `--help` answers at once."""
 
 import contextlib
+import gc
 import signal
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import typer
 from hrvmon.errors import UsageError
 
 FAILED, WRONG_USAGE = 1, 2
+GC_ALLOCATIONS = 50_000  # between collections; the default of 700 slows the start by a tenth
 SERIAL_FORMATS = "text, olimex, bitalino, cyton, chords or protocentral"
 
 app = typer.Typer(
@@ -205,4 +207,5 @@ def _plain_failures(quiet: bool = False) -> Iterator[None]:
 
 def main() -> None:
     """Run the command line."""
+    gc.set_threshold(GC_ALLOCATIONS)
     app(prog_name="hrvmon")

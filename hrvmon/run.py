@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import sys
 import threading
@@ -72,6 +73,7 @@ def _compile(groups: Sequence[Group]) -> None:
     with exit_at_once_on_signal():
         compile_kernels(groups)
     notice.cancel()
+    gc.freeze()  # or each full collection would pause the beats to search the libraries' objects
 
 
 def _jsonl_sink(target: str, stack: contextlib.AsyncExitStack) -> Sink:
