@@ -20,7 +20,7 @@ from hrv.arrays import Flags
 from hrv.detection import evidence
 from hrv.detection.decisions import LOOK
 from hrv.detection.detector import BeatDetector
-from hrv.detection.judge import WEIGHTS_FILE, Judge, Network
+from hrv.detection.judge import LAYERS, WEIGHTS_FILE, Judge, Network, network_of
 from hrv.detection.transform import MIDDLE, WORKING_RATE_HZ
 
 EPISODES_BY_ROUND = (500, 1500, 3000, 5000, 8000)
@@ -55,9 +55,9 @@ def main(data: Path, seed: int = 0) -> None:
 
 def _novice(figures: int) -> Network:
     """Return a plain threshold at half the recent peak, to start from."""
-    first = np.zeros((1, figures + 1))
+    first = np.zeros((2, figures + 1))
     first[0, OVER_RECENT_PEAK], first[0, -1] = 1.0, 4.0
-    return Network(first, np.array([[1.0, 0.0]]), np.array([[5.0, -5 * (4 + np.log(0.5))]]))
+    return network_of([first, [[1.0, 0.0, 0.0]], [[5.0, -5 * (4 + np.log(0.5))]]])
 
 
 def _watch(judge: Judge, episode: Episode, lead: Lead) -> tuple[Lessons, Lessons]:
@@ -104,15 +104,18 @@ def _fit(lessons: list[Lessons], seed: int) -> Network:
     )
 
     weights = [layer.T.astype(float) for layer in model.coefs_]
-    biases = [layer.astype(float) for layer in model.intercepts_]
+    biases = [layer.T.astype(float) for layer in model.intercepts_]
     weights[0] /= spread
     biases[0] -= weights[0] @ mean
-    layers = [np.column_stack(pair).round(4) for pair in zip(weights, biases, strict=True)]
-    return Network(*map(np.ascontiguousarray, layers))
+    layers = [np.column_stack(pair) for pair in zip(weights, biases, strict=True)]
+    return network_of(layers)
 
 
 def _save(judge: Judge) -> None:
-    weights = {look: [layer.tolist() for layer in net] for look, net in judge._asdict().items()}
+    weights = {
+        look: [network[layer].T.astype(float).round(4).tolist() for layer in LAYERS]
+        for look, network in judge._asdict().items()
+    }
     text = json.dumps(weights, separators=(",", ":")).replace("],", "],\n")
     WEIGHTS_FILE.write_text(text + "\n", encoding="utf-8")
 

@@ -1,6 +1,9 @@
 """A heartbeat, as the detector hands it to the labeller."""
 
+import struct
 from typing import NamedTuple
+
+import numpy as np
 
 
 class Morphology(NamedTuple):
@@ -19,6 +22,10 @@ class Morphology(NamedTuple):
     odds: float  # the judge's log odds that it is a beat, at the first look
 
 
+FINDINGS = np.dtype(list(Morphology.__annotations__.items()), align=True)
+_PACKING = struct.Struct("".join(FINDINGS[name].char for name in Morphology._fields))
+
+
 class Beat(NamedTuple):
     """A heartbeat.
 
@@ -27,14 +34,17 @@ class Beat(NamedTuple):
     t
         The time of the R peak, in seconds since the first sample.
     findings
-        The fields of `morphology`. A plain tuple is not tracked by Python's garbage collector,
-        which would otherwise take a fifth of the detector's time.
+        `morphology`, packed. Making a dozen objects for each beat, which most callers never
+        read, would take a quarter of the detector's time.
     """
 
     t: float
-    findings: tuple[float, ...] = ()
+    findings: bytes = b""
+
+    def __repr__(self) -> str:
+        return f"Beat(t={self.t})"
 
     @property
     def morphology(self) -> Morphology | None:
         """What the ECG shows of the beat, or None if it did not come from one."""
-        return Morphology._make(self.findings) if self.findings else None
+        return Morphology._make(_PACKING.unpack(self.findings)) if self.findings else None

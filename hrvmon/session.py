@@ -18,6 +18,7 @@ from stream.source import Source
 logger = logging.getLogger(__name__)
 
 INTERRUPTED_PATIENCE_S = 3.0  # for the sinks to empty, once the user has asked to stop
+RECANCEL_S = 2.0  # longer than a sink takes to say goodbye
 
 Send = Callable[[Message], None]
 
@@ -64,7 +65,9 @@ class Session:
             flushes = [sink.flush() for sink in self._sinks]
             await self._until_done_or_stopped(flushes, INTERRUPTED_PATIENCE_S)
         finally:
-            await _cancel(serving)
+            # In Python 3.11 a library's wait_for can swallow a cancellation, so it is repeated.
+            while serving := [task for task in serving if task.cancel()]:
+                await asyncio.wait(serving, timeout=RECANCEL_S)
         return self._succeeded
 
     async def _until_done_or_stopped(

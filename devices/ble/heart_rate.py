@@ -20,6 +20,7 @@ NO_CONTACT = "the strap has no skin contact; wet the electrodes and tighten it"
 # The lag of a packet varies by up to one interval, with the time since the last beat. Losing one
 # adds at least an interval; if a packet also came late, less than that is reason enough.
 LATE_PACKET = 1.5  # of the usual time between packets
+LEAST_LATE_S = 0.45  # two beats of the fastest heart
 SUSPECT_IF_LATE, SUSPECT = 0.6, 1.25  # of an interval
 LAG_MEMORY_S, HOLD_S = 30.0, 0.6
 RECENT = 9
@@ -95,7 +96,7 @@ class IntervalStream:
         else:
             spacing_s = arrival_s - self._last_packet_s
             usual_s = median(self._spacings_s or [1.0]) or 1.0
-            self._late |= spacing_s > LATE_PACKET * usual_s
+            self._late |= spacing_s > max(LATE_PACKET * usual_s, LEAST_LATE_S)
             # A backlog also comes in a rush, but only after a late packet.
             on_time = (
                 bool(self._spacings_s)

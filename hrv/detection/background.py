@@ -26,7 +26,10 @@ def note_block(background: Record, rows: Floats, stop: int) -> None:
     """Take in the block that ends before column `stop`."""
     slot = background.blocks % BLOCKS
     for scale in range(SCALES):
-        background.peaks[scale, slot] = peak_modulus(rows[scale], stop - BLOCK, stop)
+        block, peak = rows[scale, stop - BLOCK :], 0.0
+        for i in range(BLOCK):  # a constant length is unrolled; `peak_modulus` takes twice as long
+            peak = max(peak, abs(block[i]))
+        background.peaks[scale, slot] = peak
     background.blocks += 1
 
 

@@ -124,7 +124,7 @@ def _resample(state: Record, taps: Floats, step: float, signal: Floats) -> Float
     return resampled[:count]
 
 
-@kernel
+@summing_kernel
 def _remove_mains(memory: Floats, notches: Floats, signal: Floats) -> None:
     """Run both notches in one loop: each sample waits on the last, but the two overlap."""
     (b0, b1, a2), (c0, c1, d2) = notches[0], notches[1]

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hrv.arrays import Floats
 from hrv.detection import evidence
 from hrv.detection.findings import describe
 from hrv.detection.history import SECOND, is_punctual, note_beat, note_other_wave, teaching_weight
-from hrv.detection.judge import Judge, log_odds
-from hrv.detection.templates import USUAL, is_kin, learn
+from hrv.detection.judge import MAX_UNITS, Judge, log_odds
+from hrv.detection.templates import LAGS, USUAL, is_kin, learn
 from hrv.jit import Record, Records, inner_kernel
 
 REFRACTORY = 0.2 * SECOND  # 300 bpm
@@ -31,6 +30,7 @@ LOOK = np.dtype(
     ],
     align=True,
 )
+SCRATCH = np.dtype([("fits", np.float64, LAGS), ("neurons", np.float32, 3 * MAX_UNITS)], align=True)
 COUNTS = np.dtype([("waiting", np.int64), ("found", np.int64), ("looks", np.int64)], align=True)
 
 
@@ -44,18 +44,18 @@ class Court(NamedTuple):
     waiting: Records  # the doubtful waves, oldest first; the next slot is for the newest wave
     found: Records  # the beats not yet collected
     looks: Records  # a ring of the latest evidence; training makes it long enough to keep all
-    scratch: Floats
+    scratch: Record
 
 
 @inner_kernel
 def hear_newest(court: Court) -> None:
     """Take the first look at the wave in the slot after the waiting ones."""
     wave = court.waiting[court.counts.waiting]
-    if _too_soon(court.history, wave):
+    if too_soon(court.history, wave.position):
         return
     figures = _next_look(court, wave, False).figures[: evidence.FIRST_LOOK_FIGURES]
     evidence.first_look(figures, wave, court.history)
-    wave.odds = log_odds(court.judge.first_look, figures, court.scratch)
+    wave.odds = log_odds(court.judge.first_look, figures, court.scratch.neurons)
     if wave.odds < PLAINLY_NOT:
         note_other_wave(court.history, wave)
         return
@@ -70,7 +70,7 @@ def settle_oldest(court: Court) -> None:
     """Give the verdict on the wave that has waited longest."""
     count = court.counts.waiting
     wave = court.waiting[0]
-    if not _too_soon(court.history, wave):
+    if not too_soon(court.history, wave.position):
         if wave.odds > PLAINLY_BEAT or _passes_second_look(court, wave, court.waiting[1:count]):
             _accept(court, wave)
         else:
@@ -81,15 +81,16 @@ def settle_oldest(court: Court) -> None:
 
 
 @inner_kernel
-def _too_soon(history: Record, wave: Record) -> bool:
-    return bool(history.beats > 0 and wave.position - history.position < REFRACTORY)
+def too_soon(history: Record, position: float) -> bool:
+    """Tell whether the heart could not yet have beaten again."""
+    return bool(history.beats > 0 and position - history.position < REFRACTORY)
 
 
 @inner_kernel
 def _passes_second_look(court: Court, wave: Record, later: Records) -> bool:
     figures = _next_look(court, wave, True).figures[:]
     evidence.second_look(figures, wave, court.history, later)
-    return log_odds(court.judge.second_look, figures, court.scratch) > 0
+    return log_odds(court.judge.second_look, figures, court.scratch.neurons) > 0
 
 
 @inner_kernel

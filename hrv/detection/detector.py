@@ -12,7 +12,7 @@ from hrv.detection.background import BACKGROUND
 from hrv.detection.conditioning import Conditioner
 from hrv.detection.findings import FOUND_BEAT, as_beats
 from hrv.detection.history import HISTORY
-from hrv.detection.judge import MAX_UNITS, trained_judge
+from hrv.detection.judge import trained_judge
 from hrv.detection.scan import SCANNER, scan
 from hrv.detection.templates import TEMPLATE, TEMPLATES
 from hrv.detection.transform import WORKING_RATE_HZ
@@ -73,7 +73,7 @@ class BeatDetector:
             waiting=np.zeros(decisions.MAX_WAITING, WAVE),
             found=np.zeros(2 * BEATS_PER_SCAN, FOUND_BEAT),
             looks=np.zeros(1, decisions.LOOK),
-            scratch=np.zeros(MAX_UNITS),
+            scratch=new_record(decisions.SCRATCH),
         )
         self._received = 0
         self._flushed = False

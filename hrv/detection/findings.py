@@ -6,7 +6,7 @@ from itertools import repeat
 import numpy as np
 
 from hrv.arrays import Floats
-from hrv.beats import Beat, Morphology
+from hrv.beats import FINDINGS, Beat
 from hrv.detection.history import SECOND
 from hrv.detection.templates import TEMPLATES, USUAL, correlation
 from hrv.detection.transform import COLUMN_OFFSET, MIDDLE, SCALES, SLOPE
@@ -16,18 +16,17 @@ from hrv.jit import Record, Records, dot, inner_kernel
 INDEPENDENT_ERRORS = 8  # in an outline's misfit: twice its length times its bandwidth
 WORST_FIT = 0.1
 
-FOUND_BEAT = np.dtype(
-    [("position", float), ("seen", list(Morphology.__annotations__.items()))], align=True
-)
+FOUND_BEAT = np.dtype([("position", float), ("seen", FINDINGS)], align=True)
 
 
 def as_beats(found: Records, tempo: float) -> list[Beat]:
     """Return found beats on the subject's own time scale."""
     seen = found["seen"]
     seen["jitter_ms"] /= tempo
+    packed = seen.view(f"V{FINDINGS.itemsize}").tolist()
     times_s = np.maximum(found["position"] + COLUMN_OFFSET, 0.0) / (SECOND * tempo)
     # tuple.__new__ is what a named tuple's own constructor ends in, at a third of the cost.
-    return list(map(tuple.__new__, repeat(Beat), zip(times_s.tolist(), seen.tolist(), strict=True)))
+    return list(map(tuple.__new__, repeat(Beat), zip(times_s.tolist(), packed, strict=True)))
 
 
 @inner_kernel

@@ -1,25 +1,26 @@
-"""The detector's main loop: one step for each column of the transform."""
+"""The detector's main loop: from samples to waves, and each wave to the judge."""
 
 import numpy as np
 
 from hrv.arrays import Floats
 from hrv.detection.background import BLOCK, note_block, peak_modulus
-from hrv.detection.decisions import DEADLINE, Court, hear_newest, settle_oldest
+from hrv.detection.decisions import DEADLINE, Court, hear_newest, settle_oldest, too_soon
 from hrv.detection.history import forget_if_stale, passes_threshold
-from hrv.detection.templates import match
+from hrv.detection.templates import SLIDE, match
 from hrv.detection.transform import MARGIN, SLOPE, wavelet_rows
 from hrv.detection.waves import (
     LOOK_AHEAD,
     LOOK_BACK,
     measure_size,
     measure_surroundings,
-    pair_strength,
+    pair_strengths,
 )
 from hrv.jit import Record, inner_kernel, kernel
 
 REIGN = 22  # 88 ms: of the pairs this close together, only the strongest is a wave
 LAG = LOOK_AHEAD - REIGN + MARGIN  # from the newest sample back to the column being scanned
 OVERLAP = MARGIN + LOOK_BACK + REIGN + LAG  # samples that one scan hands on to the next
+LAST = 0.999  # a crossing stays within its column
 FAINTEST = 1e-30  # no unit makes an ECG so small
 ROUNDING_ERROR = 1e-9  # of the signal's level: a pair below this is a flat line's arithmetic
 
@@ -42,54 +43,54 @@ def scan(scanner: Record, background: Record, court: Court, samples: Floats) -> 
     origin = scanner.received - OVERLAP
     first, stop = max(OVERLAP - LAG, -origin), len(signal) - LAG
     if first < stop:
-        strengths = _pair_strengths(signal, rows[SLOPE], first, stop)
-        _walk(scanner, background, court, rows, strengths, first, origin)
+        crossings = _find_waves(scanner, signal, rows[SLOPE], first, stop)
+        _try_waves(background, court, rows, origin, crossings, stop)
     scanner.received += len(samples)
     scanner.overlap[:] = signal[len(samples) :]
 
 
 @kernel
-def _pair_strengths(signal: Floats, slope: Floats, first: int, stop: int) -> Floats:
-    """Return the strength of the pair at each column up to `stop`, or 0 where there is none."""
-    crossings, count = np.empty(stop - first + 1, np.uint32), 0
-    for column in range(np.uint64(first), np.uint64(stop)):
-        crossings[count] = column
-        count += (slope[column] > 0) != (slope[column + np.uint64(1)] > 0)
-    strengths = np.zeros(stop)
-    for column in crossings[:count]:
-        strength = pair_strength(slope, int(column))
-        strengths[column] = strength * (strength > ROUNDING_ERROR * abs(signal[column]) + FAINTEST)
-    return strengths
+def _find_waves(scanner: Record, signal: Floats, slope: Floats, first: int, stop: int) -> Floats:
+    """Return the zero crossings of the waves whose reign ends between two columns."""
+    origin = scanner.received - OVERLAP
+    strengths, levels = pair_strengths(slope, first, stop), signal[first:]
+    for i in range(len(strengths)):
+        strengths[i] *= strengths[i] > ROUNDING_ERROR * abs(levels[i]) + FAINTEST
+    crossings, count = np.empty(len(strengths) // REIGN + 1), 0
+    strongest, at = scanner.strength, scanner.position - origin
+    for i in range(len(strengths)):
+        column = first + i
+        at = column if strengths[i] > strongest else at
+        strongest = max(strongest, strengths[i])
+        if (column - at == REIGN) & (strongest > 0):
+            # If a far steeper wave follows, this was only its foot.
+            if peak_modulus(slope, column, column + LAG - MARGIN) < strongest:
+                crossings[count] = origin + at + min(slope[at] / (slope[at] - slope[at + 1]), LAST)
+                count += 1
+            strongest = 0.0
+    scanner.strength, scanner.position = strongest, origin + at
+    return crossings[:count]
 
 
 @inner_kernel
-def _walk(
-    scanner: Record,
-    background: Record,
-    court: Court,
-    rows: Floats,
-    strengths: Floats,
-    first: int,
-    origin: int,
+def _try_waves(
+    background: Record, court: Court, rows: Floats, origin: int, crossings: Floats, stop: int
 ) -> None:
-    slope, counts, waiting = rows[SLOPE], court.counts, court.waiting
-    strongest, at = scanner.strength, scanner.position - origin
-    next_block = first + -(origin + first) % BLOCK
-    for column in range(first, len(strengths)):
-        if column == next_block:
-            note_block(background, rows, column + LAG - MARGIN)
-            next_block += BLOCK
-        strength = strengths[np.uint64(column)]
-        at = column if strength > strongest else at
-        strongest = max(strongest, strength)
-        if (column - at == REIGN) & (strongest > 0):
-            if peak_modulus(slope, column, column + LAG - MARGIN) < strongest:
-                crossing = origin + at + slope[at] / (slope[at] - slope[at + 1])
-                _examine(court, background, rows, origin, crossing)
-            strongest = 0.0  # if not examined, it was the foot of a far steeper wave
-        if counts.waiting > 0 and origin + column - waiting[0].crossing > DEADLINE:
+    """Examine each wave with just what was known when its reign ended."""
+    for i in range(len(crossings) + 1):
+        is_wave = i < len(crossings)
+        now = int(crossings[i]) + REIGN if is_wave else origin + stop - 1
+        _note_blocks(background, rows, origin, now)
+        while court.counts.waiting > 0 and now - is_wave - court.waiting[0].crossing > DEADLINE:
             settle_oldest(court)
-    scanner.strength, scanner.position = strongest, origin + at
+        if is_wave:
+            _examine(court, background, rows, origin, crossings[i])
+
+
+@inner_kernel
+def _note_blocks(background: Record, rows: Floats, origin: int, now: int) -> None:
+    while background.blocks * BLOCK <= now:
+        note_block(background, rows, background.blocks * BLOCK - origin + LAG - MARGIN)
 
 
 @inner_kernel
@@ -97,9 +98,11 @@ def _examine(court: Court, background: Record, rows: Floats, origin: int, crossi
     wave = court.waiting[court.counts.waiting]
     wave.crossing = crossing
     column = int(crossing) - origin
+    if too_soon(court.history, crossing + SLIDE):  # wherever a template might move it
+        return
     forget_if_stale(court.history, crossing)
     measure_size(wave, rows, column)
     if passes_threshold(court.history, wave, background):
         measure_surroundings(wave, rows, column, background)
-        match(wave, court.templates, rows, origin, court.scratch)
+        match(wave, court.templates, rows, origin, court.scratch.fits)
         hear_newest(court)

@@ -41,7 +41,7 @@ SPARE = TEMPLATES  # one more slot, to swap through
 
 
 @inner_kernel
-def match(wave: Record, templates: Records, rows: Floats, origin: int, scratch: Floats) -> None:
+def match(wave: Record, templates: Records, rows: Floats, origin: int, fits: Floats) -> None:
     """Find the wave's template and its position. Column 0 of `rows` is sample `origin`."""
     column = int(wave.crossing) - origin
     wave.shape, wave.likeness, wave.familiarity = 0, 0.0, 0.0
@@ -51,7 +51,7 @@ def match(wave: Record, templates: Records, rows: Floats, origin: int, scratch: 
         template = templates[slot]
         if template.shape == 0:
             continue
-        whole, fraction = _slide(template.outline[SLOPE], rows[SLOPE], column, scratch[:LAGS])
+        whole, fraction = _slide(template.outline[SLOPE], rows[SLOPE], column, fits)
         _cut(wave.outline, rows, whole, fraction)
         likeness = 0.0
         for scale in range(SCALES):

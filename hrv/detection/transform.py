@@ -30,7 +30,8 @@ COLUMN_OFFSET = -0.5  # the filters are of even length, so a column stands betwe
 @kernel
 def wavelet_rows(signal: Floats) -> Floats:
     """Return the transform, aligned with `signal`. The outer `MARGIN` columns are zero."""
-    rows = np.zeros((ROWS, len(signal)))
+    rows = np.empty((ROWS, len(signal)))
+    rows[:, :MARGIN] = rows[:, -MARGIN:] = 0.0
     columns = len(signal) - 2 * MARGIN
     if columns <= 0:
         return rows

@@ -5,7 +5,7 @@ import numpy as np
 from hrv.arrays import Floats
 from hrv.detection.background import noise_level, peak_modulus, recent_peak
 from hrv.detection.transform import ROWS, SCALES
-from hrv.jit import Record, inner_kernel
+from hrv.jit import Record, inner_kernel, kernel
 
 LOBE = 12  # 48 ms: how far from its zero crossing a modulus maximum is looked for
 CORE = 15  # 60 ms each way: a QRS complex
@@ -38,18 +38,26 @@ WAVE = np.dtype(
 )
 
 
-@inner_kernel
-def pair_strength(slope: Floats, column: int) -> float:
-    """Return the summed moduli of the two maxima round a zero crossing just after `column`."""
-    sign = 1.0 if slope[column] > 0 else -1.0
-    near = slope[column + 1 - LOBE :]
-    before = after = 0.0
-    in_before = in_after = True
-    for i in range(LOBE):  # to the end whatever happens: a break would be mispredicted every time
-        earlier, later = sign * near[LOBE - 1 - i], -sign * near[LOBE + i]
-        in_before, in_after = in_before & (earlier >= 0), in_after & (later >= 0)
-        before, after = max(before, earlier * in_before), max(after, later * in_after)
-    return before + after
+@kernel
+def pair_strengths(slope: Floats, first: int, stop: int) -> Floats:
+    """Return, from column `first`, the summed moduli of the two maxima round each zero crossing.
+
+    A crossing lies just after its column; other columns get 0. Every column is computed alike,
+    since vector units do that faster than a processor can guess where the lobes end.
+    """
+    strengths = np.empty(stop - first)
+    near = slope[first + 1 - LOBE :]
+    for i in range(len(strengths)):
+        sign = 1.0 if near[i + LOBE - 1] > 0 else -1.0
+        before = after = 0.0
+        in_before = in_after = True
+        for k in range(LOBE):
+            earlier, later = sign * near[i + LOBE - 1 - k], -sign * near[i + LOBE + k]
+            in_before, in_after = in_before & (earlier >= 0), in_after & (later >= 0)
+            before = earlier if in_before & (earlier > before) else before
+            after = later if in_after & (later > after) else after
+        strengths[i] = before + after if (near[i + LOBE] > 0) != (sign > 0) else 0.0
+    return strengths
 
 
 @inner_kernel
@@ -57,8 +65,9 @@ def measure_size(wave: Record, rows: Floats, column: int) -> None:
     """Measure the modulus-maxima pair at `column`, at every scale."""
     for scale in range(SCALES):
         rise = fall = 0.0
-        for value in rows[scale, column - CORE : column + CORE + 1]:
-            rise, fall = max(rise, value), max(fall, -value)
+        core = rows[scale, column - CORE :]
+        for i in range(2 * CORE + 1):
+            rise, fall = max(rise, core[i]), max(fall, -core[i])
         wave.size[scale] = (rise + fall) / 2
         wave.balance[scale] = min(rise, fall) / max(rise, fall) if rise + fall > 0 else 0.0
 

@@ -63,7 +63,7 @@ def test_the_noise_level_is_the_median_of_recent_block_peaks(blocks):
 
 def test_a_pair_is_the_two_lobes_beside_a_crossing():
     slope = np.array([9.0] * 12 + [-9, 1, 3, 2, -1, -4, -2, 1] + [-9.0] * 12)
-    assert waves.pair_strength(slope, 15) == 3 + 4
+    assert list(waves.pair_strengths(slope, 12, 19)) == [9 + 3, 0, 0, 3 + 4, 0, 0, 4 + 1]
 
 
 @pytest.mark.parametrize("shift", [-6.4, 0.0, 3.25, 9.9])
@@ -74,9 +74,9 @@ def test_a_template_finds_a_shifted_copy_of_itself(shift):
 
     bank, wave = np.zeros(templates.TEMPLATES + 1, templates.TEMPLATE), new_record(waves.WAVE)
     wave["crossing"] = 200.0
-    templates.match(wave, bank, rows_with_peak_at(200), 0, np.zeros(99))
+    templates.match(wave, bank, rows_with_peak_at(200), 0, np.zeros(templates.LAGS))
     templates.learn(bank, wave, 1.0, True)
-    templates.match(wave, bank, 3 * rows_with_peak_at(200 + shift), 0, np.zeros(99))
+    templates.match(wave, bank, 3 * rows_with_peak_at(200 + shift), 0, np.zeros(templates.LAGS))
     assert wave["position"] == pytest.approx(200 + shift, abs=0.03)
     assert wave["likeness"] > 0.999
 
@@ -85,8 +85,8 @@ def test_the_judge_is_a_plain_feed_forward_network():
     sizes = (evidence.FIRST_LOOK_FIGURES, evidence.SECOND_LOOK_FIGURES)
     for network, size in zip(trained_judge(), sizes, strict=True):
         figures = hidden = RANDOM.normal(size=size)
-        for layer in (network.first, network.second):
-            hidden = np.maximum(layer @ np.append(hidden, 1), 0)
-        assert log_odds(network, figures, np.zeros(MAX_UNITS)) == pytest.approx(
-            network.output[0] @ np.append(hidden, 1)
+        for layer in (network["first"], network["second"]):
+            hidden = np.maximum(np.append(hidden, 1) @ layer, 0)
+        assert log_odds(network, figures, np.zeros(3 * MAX_UNITS, "f4")) == pytest.approx(
+            np.append(hidden, 1) @ network["output"][:, 0], abs=1e-3
         )
