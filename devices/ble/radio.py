@@ -143,7 +143,7 @@ async def scan(wanted: str = "") -> Sequence[Sighting]:
                         # Names may be shared, so only an address ends the search early.
                         if device.address.casefold() == wanted.casefold():
                             break
-    return list(sightings.values())
+    return sorted(sightings.values(), key=str)
 
 
 def _is_exactly(sighting: Sighting, wanted: str) -> bool:
