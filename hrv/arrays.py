@@ -17,12 +17,12 @@ def as_vector(values: ArrayLike, what: str) -> Floats:
     One memory layout means one compiled version of each kernel.
     """
     try:
-        vector = np.require(values, np.float64, ("C", "W", "E"))
+        vector = np.asarray(values, np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be numbers: {error}") from None
     if vector.ndim != 1:
         raise InputError(f"{what} must be one-dimensional, not of shape {vector.shape}")
-    return vector
+    return vector if vector.flags.writeable else vector.copy()
 
 
 def as_intervals(rr: ArrayLike, at_least: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -62,7 +63,9 @@ def demo(
 
 @app.command()
 def run(
-    sources: Annotated[list[str], typer.Argument(metavar="[NAME=]SOURCE...", show_default=False)],
+    sources: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=]SOURCE...", show_default=False)
+    ] = None,
     speed: Annotated[
         str | None, _option("X|max", "Replay so many times faster than real time.")
     ] = None,
@@ -89,16 +92,27 @@ def run(
             "--start-acquisition", help="Press Start in AcqKnowledge, and Stop at the end."
         ),
     ] = False,
-    profile: Annotated[str, _option("KIND", "adult, neonate or rodent.")] = "adult",
+    profile: Annotated[
+        str | None, _option("KIND", "adult, neonate or rodent.  [default: adult]")
+    ] = None,
     metrics: Annotated[
         str | None, _option("GROUP,...|none", "The metric groups to compute.  [default: all]")
     ] = None,
-    config: Annotated[Path | None, _option("FILE", "The groups' settings, in TOML.")] = None,
+    config: Annotated[
+        Path | None, _option("FILE", "Subjects, alerts and settings, in TOML.")
+    ] = None,
     mqtt: Annotated[
         str | None, _option("URL|embedded", "Publish to mqtt[s]://HOST[:PORT], or start a broker.")
     ] = None,
     jsonl: Annotated[
         str | None, _option("FILE|-", "Append every message to a file, or print it.")
+    ] = None,
+    record: Annotated[Path | None, _option("DIR", "Keep the signal and every message.")] = None,
+    forward: Annotated[
+        str | None, _option("URL", "Send the raw signal to mqtt[s]://HOST[:PORT]/PREFIX.")
+    ] = None,
+    shard: Annotated[
+        str | None, _option("K/N", "Take one share of the forwarded subjects.")
     ] = None,
     quiet: Annotated[
         bool, typer.Option("--quiet", help="No console, and only warnings in the log.")
@@ -108,32 +122,56 @@ def run(
 
     \b
     A SOURCE is one of:
-      PATH                  a WFDB record, or a text file of RR intervals
+      PATH                  a recording, a WFDB record, or a text file of RR intervals
       physionet:DB/RECORD   downloaded once, such as physionet:mitdb/100
       sim[:KEY=VALUE,...]   the synthetic subject, such as sim:hr_bpm=90,pvc_pct=2
       serial:PORT           an ECG board; see --format
       ble:[NAME|ADDRESS]    a chest strap's own RR intervals
       polar:[NAME|ADDRESS]  a Polar H10's ECG
       biopac://HOST[:PORT]  AcqKnowledge, with Network Data Transfer
+      mqtt://HOST/PREFIX/+  what other machines --forward; a name in place of + takes one
     """  # noqa: D301
     with _plain_failures(quiet):
         from hrvmon import options
+        from hrvmon.config import read_config
         from hrvmon.run import run_monitor
+        from hrvmon.ward import gather_wishes
 
         reading = options.Reading(
             options.parse_speed(speed),
             options.parse_duration_s(duration),
-            options.parse_profile(profile),
+            options.parse_profile("adult" if profile is None else profile),
             channel,
             rate,
             annotator,
             serial_format,
             baud,
             start_acquisition,
+            profile is not None,
+            options.parse_shard(shard),
         )
-        outputs = options.Outputs(options.parse_broker(mqtt), jsonl, quiet)
-        succeeded = run_monitor(sources, reading, options.parse_groups(metrics, config), outputs)
-        raise typer.Exit(0 if succeeded else FAILED)
+        settings = read_config(config)
+        outputs = options.parse_outputs(settings, mqtt, forward, record, jsonl, quiet)
+        analysis = options.parse_analysis(metrics, settings)
+        folder = config.parent if config else Path()
+        wishes = gather_wishes(sources or [], reading, analysis, settings, folder)
+        raise typer.Exit(0 if run_monitor(wishes, outputs) else FAILED)
+
+
+@app.command()
+def export(
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING", show_default=False)],
+    to: Annotated[
+        Path | None, _option("DIR", "Where to write.  [default: a folder beside the recording]")
+    ] = None,
+) -> None:
+    """Write a recording as WFDB, an RR list for Kubios, and CSV files."""
+    with _plain_failures():
+        from hrvmon.export import export as export_files
+        from stream.plain_text import harmless
+
+        for path in export_files(recording, to):
+            typer.echo(harmless(str(path)))
 
 
 @app.command()
@@ -208,4 +246,5 @@ def _plain_failures(quiet: bool = False) -> Iterator[None]:
 def main() -> None:
     """Run the command line."""
     gc.set_threshold(GC_ALLOCATIONS)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores
     app(prog_name="hrvmon")

@@ -1,34 +1,123 @@
-"""The configuration file."""
+"""The configuration file. docs/configuration.md is the reference."""
 
 import codecs
 import tomllib
 from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import pydantic
 
 from hrv.errors import InputError
 from hrvmon.errors import UsageError
-from stream.groups import Settings, select_groups
+from stream.alerts import Rule
+from stream.groups import select_groups
+from stream.messages import TOPIC_PREFIX, check_prefix, check_subject
 
 MAX_BYTES = 1 << 20
-TABLES = ("metrics",)
 
 
-def read_metric_settings(path: Path) -> Settings:
-    """Return the `[metrics.GROUP]` tables, checked. A mistake names its key."""
-    tables = _read_toml(path)
-    for key in tables:
-        if key not in TABLES:
-            raise UsageError(f"{path}: {key} is no table; write settings under [metrics.GROUP]")
-    settings = tables.get("metrics", {})
-    if not isinstance(settings, dict):
-        raise UsageError(f"{path}: write settings under [metrics.GROUP]")
+def _beside_the_file(text: str, info: pydantic.ValidationInfo) -> Path:
+    folder: Path = info.context or Path()
+    return folder / Path(text).expanduser()
+
+
+FilePath = Annotated[
+    Path,
+    pydantic.GetPydanticSchema(lambda _, schema_of: schema_of(str)),
+    pydantic.AfterValidator(_beside_the_file),
+]
+GroupSettings = dict[str, dict[str, Any]]
+
+
+class _Table(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class MqttTable(_Table):
+    """`[mqtt]`. The login and the certificates serve every broker of the run."""
+
+    url: str | None = None
+    prefix: str = TOPIC_PREFIX
+    username: str | None = None
+    password_file: FilePath | None = None
+    ca_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    markers: bool = False
+
+
+class SubjectTable(_Table):
+    """`[subjects.NAME]`. What it leaves out comes from the command line or the file's top."""
+
+    source: str
+    profile: Literal["adult", "neonate", "rodent"] | None = None
+    channel: str | int | None = None
+    rate_hz: float | None = None
+    annotator: str | None = None
+    format: str | None = None
+    baud: int | None = None
+    start_acquisition: bool | None = None
+    groups: list[str] | None = None
+    metrics: GroupSettings = {}
+    alerts: dict[str, Rule] = {}
+
+
+class Config(_Table):
+    """The whole file."""
+
+    record: FilePath | None = None
+    forward: str | None = None
+    groups: list[str] | None = None
+    mqtt: MqttTable = MqttTable.model_construct()
+    metrics: GroupSettings = {}
+    alerts: dict[str, Rule] = {}
+    subjects: dict[str, SubjectTable] = {}
+
+
+def read_config(path: Path | None) -> Config:
+    """Return the file, checked, or the defaults for None. A mistake names its key."""
+    if path is None:
+        return Config.model_construct()
     try:
-        select_groups(None, settings)
+        config = Config.model_validate(_read_toml(path), context=path.parent)
+    except pydantic.ValidationError as error:
+        raise UsageError(f"{path}: {_first_mistake(error)}") from None
+    where = "metrics."
+    try:
+        select_groups(None, config.metrics)
+        where = "groups: "
+        select_groups(config.groups)
+        where = "mqtt.prefix: "
+        check_prefix(config.mqtt.prefix)
+        for name in config.subjects:
+            where = "subjects: "
+            check_subject(name)
     except InputError as error:
-        raise UsageError(f"{path}: {error}") from None
-    return settings
+        where = "metrics: " if "no metric group" in str(error) and where == "metrics." else where
+        raise UsageError(f"{path}: {where}{error}") from None
+    return config
 
 
-def _read_toml(path: Path) -> dict[str, object]:
+def _first_mistake(error: pydantic.ValidationError) -> str:
+    """Word a mistake without its value, which could be a password. A misspelt key comes first."""
+    mistake = min(error.errors(), key=lambda mistake: mistake["type"] != "extra_forbidden")
+    place = [str(part) for part in mistake["loc"]]
+    key = ".".join(place)
+    if mistake["type"] == "extra_forbidden":
+        tables: dict[int, type[pydantic.BaseModel]] = {1: Config, 2: MqttTable, 3: SubjectTable}
+        table = Rule if place[-3:-2] == ["alerts"] else tables[len(place)]
+        return f"{key} is no setting; choose from {', '.join(table.model_fields)}"
+    if mistake["type"] == "missing":
+        return f"{key} is missing"
+    if mistake["type"] in ("dict_type", "model_type"):
+        return f"{key} must be a table, written as [{key}]"
+    return f"{key}: {mistake['msg'].removeprefix('Value error, ').replace('Input should', 'must')}"
+
+
+def read_text(path: Path) -> str:
+    """Return a small text file. Notepad and PowerShell also save a byte-order mark, or UTF-16."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -36,12 +125,16 @@ def _read_toml(path: Path) -> dict[str, object]:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise UsageError(f"{path} is over {MAX_BYTES >> 20} MB, too large for a configuration")
-    # TOML is UTF-8, but Notepad and PowerShell also save a byte-order mark, or UTF-16.
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+        return data.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:
         raise UsageError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+
+
+def _read_toml(path: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from None
     except RecursionError:

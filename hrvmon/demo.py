@@ -34,9 +34,10 @@ def run_demo(duration_s: float) -> bool:
         {"source": "sim", "synthetic": True, "rate_hz": recording.rate_hz},
         ADULT,
         Pace.REPLAY,
+        GROUPS,
         gate=lambda send: _FastForward(send, rush_s - SHOWN_S),
     )
-    return run_subjects([subject], GROUPS, Outputs("embedded"))
+    return run_subjects([subject], [], GROUPS, Outputs("embedded"))
 
 
 def _time_to_fill_s() -> float:

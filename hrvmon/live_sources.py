@@ -36,28 +36,26 @@ def classify(source: str) -> Request | None:
 class Devices:
     """Opens the live sources of one run."""
 
-    def __init__(self, requests: Sequence[Request], reading: Reading) -> None:
-        self._reading = reading
+    def __init__(self, requests: Sequence[Request]) -> None:
         sources = [request.source for request in requests if request.kind.is_live]
         if len(set(sources)) < len(sources):
             raise UsageError(f"{max(sources, key=sources.count)} is given twice; name each device")
 
-    def open(self, name: str, request: Request) -> AsyncIterator[Event]:
+    def open(self, name: str, request: Request, reading: Reading) -> AsyncIterator[Event]:
         """Return a source that connects when it is first read, and again after every failure."""
         try:
             if request.kind is Kind.SERIAL:
-                return supervised(name, self._serial(request.source.partition(":")[2]))
+                return supervised(name, self._serial(request.source.partition(":")[2], reading))
             if request.kind is Kind.BIOPAC:
-                return supervised(name, self._biopac(request.source))
+                return supervised(name, self._biopac(request.source, reading))
             return supervised(name, self._strap(request))
         except (InputError, SetupError) as error:
             raise UsageError(f"{name}: {error}") from None
 
-    def _serial(self, address: str) -> Link:
+    def _serial(self, address: str, reading: Reading) -> Link:
         from devices.serial.formats import FORMATS
         from devices.serial.link import SerialLink
 
-        reading = self._reading
         if not address:
             raise UsageError("serial: needs a port, such as serial:COM3; hrvmon scan lists them")
         if (name := reading.serial_format or "text") not in FORMATS:
@@ -72,7 +70,7 @@ class Devices:
         )
         return SerialLink(address, board(channel), reading.rate_hz, reading.baud)
 
-    def _biopac(self, source: str) -> Link:
+    def _biopac(self, source: str, reading: Reading) -> Link:
         from devices.biopac.control import DEFAULT_PORT
         from devices.biopac.link import BiopacLink
 
@@ -83,7 +81,7 @@ class Devices:
             host = ""
         if not host or url.username is not None or url.path.strip("/"):
             raise UsageError("write the AcqKnowledge computer as biopac://HOST[:PORT]")
-        return BiopacLink(host, port, self._reading.channel, self._reading.start_acquisition)
+        return BiopacLink(host, port, reading.channel, reading.start_acquisition)
 
     def _strap(self, request: Request) -> Link:
         from devices.ble.links import polar_link, strap_link

@@ -1,19 +1,18 @@
 """The options of `hrvmon run`, checked and typed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
-from urllib.parse import urlsplit
 
 from hrv.errors import InputError
 from hrv.profiles import PROFILES, Profile
-from hrvmon.config import read_metric_settings
+from hrvmon.analysis import Analysis
+from hrvmon.brokers import parse_broker
+from hrvmon.config import Config, MqttTable
 from hrvmon.errors import UsageError
-from stream.groups import Group, select_groups
-from stream.sinks.mqtt import Broker
-
-DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+from stream.groups import select_groups
+from stream.mqtt_client import Broker
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +28,8 @@ class Reading:
     serial_format: str | None = None
     baud: int | None = None
     start_acquisition: bool = False
+    profile_is_given: bool = False  # or else a recording or a bedside box brings its own
+    shard: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +39,9 @@ class Outputs:
     broker: Broker | Literal["embedded"] | None
     jsonl: str | None = None
     quiet: bool = False
+    record: Path | None = None
+    forward: Broker | None = None
+    mqtt: MqttTable = field(default_factory=MqttTable.model_construct)
 
 
 def parse_speed(text: str | None) -> float | None:
@@ -67,34 +71,49 @@ def parse_profile(name: str) -> Profile:
     return PROFILES[name]
 
 
-def parse_groups(text: str | None, config: Path | None) -> tuple[Group, ...]:
-    """Return `--metrics`, with the settings of `--config`."""
-    settings = read_metric_settings(config) if config else None
-    if text == "none":
-        return ()
-    try:
-        everything = text is None or text == "all"
-        return select_groups(
-            None if everything else [n.strip() for n in str(text).split(",")], settings
-        )
-    except InputError as error:
-        raise UsageError(f"--metrics: {error}") from None
-
-
-def parse_broker(text: str | None) -> Broker | Literal["embedded"] | None:
-    """Return `--mqtt`. The text is never repeated in an error, as it may hold a password."""
+def parse_shard(text: str | None) -> tuple[int, int] | None:
+    """Return `--shard`."""
     if text is None:
         return None
-    if text == "embedded":
-        return "embedded"
-    if "@" in text:
-        raise UsageError("--mqtt takes no user name or password")
+    shard, _, count = text.partition("/")
+    if not (shard.isdecimal() and count.isdecimal() and 0 < int(shard) <= int(count)):
+        raise UsageError(f"--shard takes K/N with K from 1 to N, such as 1/4, not {text!r}")
+    return int(shard), int(count)
+
+
+def parse_analysis(text: str | None, config: Config) -> Analysis:
+    """Return `--metrics`, with the configuration's settings and rules."""
+    if text is None:
+        return Analysis(config.groups, config.metrics, config.alerts)
+    names = [] if text == "none" else [name.strip() for name in text.split(",")]
     try:
-        url = urlsplit(text)
-        port = DEFAULT_PORTS[url.scheme] if url.port is None else url.port
-        host = (url.hostname or "").encode("idna").decode()
-        if url.scheme in DEFAULT_PORTS and host and port and not (url.path.strip("/") or url.query):
-            return Broker(host, port, tls=url.scheme == "mqtts")
-    except (ValueError, KeyError):
-        pass
-    raise UsageError("--mqtt takes mqtt://HOST[:PORT], mqtts://HOST[:PORT] or embedded")
+        groups = select_groups(None if text == "all" else names)
+    except InputError as error:
+        raise UsageError(f"--metrics: {error}") from None
+    return Analysis([group.name for group in groups], config.metrics, config.alerts)
+
+
+def parse_outputs(
+    config: Config,
+    mqtt: str | None,
+    forward: str | None,
+    record: Path | None,
+    jsonl: str | None,
+    quiet: bool,
+) -> Outputs:
+    """Return where the messages go. The command line overrides the configuration."""
+    table = config.mqtt
+    broker: Broker | Literal["embedded"] | None = None
+    if (url := table.url if mqtt is None else mqtt) == "embedded":
+        broker = "embedded"
+    elif url is not None:
+        usage = "mqtt://HOST[:PORT], mqtts://HOST[:PORT] or embedded"
+        what = "mqtt.url" if mqtt is None else "--mqtt"
+        broker = parse_broker(url, table, what, usage, has_prefix=False)
+    elif table.markers:
+        raise UsageError("mqtt.markers needs a broker; set mqtt.url or --mqtt")
+    onward = None
+    if (url := config.forward if forward is None else forward) is not None:
+        what = "forward" if forward is None else "--forward"
+        onward = parse_broker(url, table, what, "mqtt[s]://HOST[:PORT]/PREFIX", has_prefix=True)
+    return Outputs(broker, jsonl, quiet, record or config.record, onward, table)

@@ -18,6 +18,7 @@ from replay.synthetic import open_synthetic, parse_synthetic
 from replay.wfdb_header import RECORD_SUFFIXES, find_record
 from replay.wfdb_labels import open_labels
 from replay.wfdb_signal import open_signal
+from stream.store import StoreReader, is_store
 
 PHYSIONET = "physionet:"
 SNIFFED_BYTES = 4096
@@ -36,9 +37,15 @@ def classify(source: str) -> Request:
         if "/" not in source.strip("/"):
             raise UsageError(f"{source} names no record; write it like physionet:mitdb/100")
         return Request(source, Kind.RECORD, source.rpartition("/")[2])
+    return _classify_path(source)
+
+
+def _classify_path(source: str) -> Request:
     path = Path(source)
     if not is_on_disk(source):
         raise ReplayError(f"{source}: no such file or WFDB record")
+    if is_store(path):
+        return Request(source, Kind.STORED, StoreReader(path).about["subject"])
     if record := find_record(path):
         return Request(source, Kind.RECORD, record.name)
     if path.is_dir():

@@ -10,6 +10,8 @@ class Kind(Enum):
     SYNTHETIC = "sim"
     RECORD = "WFDB records"
     LIST = "interval lists"
+    STORED = "recordings"
+    FORWARDED = "mqtt://"
     SERIAL = "serial:"
     STRAP = "ble:"
     POLAR = "polar:"

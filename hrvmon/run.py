@@ -3,48 +3,65 @@
 import asyncio
 import contextlib
 import gc
+import itertools
 import logging
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import AsyncIterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rich.console import Console
 
-from hrvmon.options import Outputs, Reading
+from hrvmon import keyboard
+from hrvmon.analysis import for_recording
+from hrvmon.options import Outputs
+from hrvmon.request import Kind
 from hrvmon.session import Session, Subject
-from hrvmon.sources import open_subjects
+from hrvmon.sources import Wish, open_subjects
 from hrvmon.terminal import exit_at_once_on_signal, for_the_shell, on_stop_signal
 from stream.groups import Group
-from stream.messages import TOPIC_PREFIX, Message, is_curve, to_json
+from stream.messages import Message, is_curve, to_json
+from stream.mqtt_client import Broker
 from stream.sinks.base import Sink, SinkError
 from stream.sinks.console import ConsoleSink
 from stream.sinks.display import PlainLines
+from stream.sinks.forwarder import Forwarder
 from stream.sinks.lines import LineSink
-from stream.sinks.mqtt import Broker, MqttSink
+from stream.sinks.mqtt import MqttSink
+from stream.sinks.recorder import Recorder
+from stream.store import StoreWriter
 from stream.warm_up import compile_kernels
 
 logger = logging.getLogger(__name__)
 
 SLOW_START_S = 3.0  # loading compiled kernels takes far less
+OPEN_FILES = 10_240  # the most that macOS grants
+
+Arrivals = Sequence[AsyncIterable[Subject]]
 
 
-def run_monitor(
-    sources: Sequence[str], reading: Reading, groups: Sequence[Group], outputs: Outputs
+def run_monitor(wishes: Sequence[Wish], outputs: Outputs) -> bool:
+    """Monitor the sources that the user named. Return whether nothing failed."""
+    _allow_many_open_files()
+    subjects, arrivals = open_subjects(wishes, outputs.mqtt)
+    awaited = [wish.analysis.groups() for wish in wishes if wish.request.kind is Kind.FORWARDED]
+    groups = itertools.chain(*awaited, *(subject.groups for subject in subjects))
+    return run_subjects(subjects, arrivals, list({g.name: g for g in groups}.values()), outputs)
+
+
+def run_subjects(
+    subjects: Sequence[Subject], arrivals: Arrivals, groups: Sequence[Group], outputs: Outputs
 ) -> bool:
-    """Monitor the sources named on the command line. Return whether nothing failed."""
-    return run_subjects(open_subjects(sources, reading), groups, outputs)
-
-
-def run_subjects(subjects: Sequence[Subject], groups: Sequence[Group], outputs: Outputs) -> bool:
-    """Monitor opened subjects. Return whether nothing failed."""
+    """Monitor opened subjects, showing `groups`. Return whether nothing failed."""
     # aiomqtt needs a selector loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(_run(subjects, groups, outputs))
+        return runner.run(_run(subjects, arrivals, groups, outputs))
 
 
-async def _run(subjects: Sequence[Subject], groups: Sequence[Group], outputs: Outputs) -> bool:
-    names = [subject.name for subject in subjects]
+async def _run(
+    subjects: Sequence[Subject], arrivals: Arrivals, groups: Sequence[Group], outputs: Outputs
+) -> bool:
     async with contextlib.AsyncExitStack() as stack:
         shared = [_jsonl_sink(outputs.jsonl, stack)] if outputs.jsonl else []
         _compile(groups)
@@ -52,17 +69,56 @@ async def _run(subjects: Sequence[Subject], groups: Sequence[Group], outputs: Ou
         if broker == "embedded":
             from stream.sinks.broker import embedded_broker
 
-            broker = await stack.enter_async_context(embedded_broker())
+            started = await stack.enter_async_context(embedded_broker())
+            broker = replace(started, prefix=outputs.mqtt.prefix)
             hint = f"Try: {_subscribe_command(broker)}"
-        if not outputs.quiet and outputs.jsonl != "-" and sys.stdout is not None:
-            shared.append(_console_sink(names, groups, hint))
-        if hint and not any(isinstance(sink, ConsoleSink) for sink in shared):
+        shown = not outputs.quiet and outputs.jsonl != "-" and sys.stdout is not None
+        if shown:
+            shared.append(_console_sink([subject.name for subject in subjects], groups, hint))
+        console = next((sink for sink in shared if isinstance(sink, ConsoleSink)), None)
+        if hint and not console:
             logger.log(logging.WARNING if outputs.quiet else logging.INFO, "%s", hint)
-        sinks = {name: [*shared, MqttSink(broker, name)] if broker else shared for name in names}
-        session = Session(subjects, groups, sinks)
-        loop = asyncio.get_running_loop()
-        stack.enter_context(on_stop_signal(lambda: loop.call_soon_threadsafe(session.stop)))
-        return await session.run()
+        session = Session(shared, lambda subject: _own_sinks(subject, broker, outputs))
+        soon = asyncio.get_running_loop().call_soon_threadsafe
+        stack.enter_context(on_stop_signal(lambda: soon(session.stop)))
+        if shown and sys.stdout.isatty() and keyboard.is_attended():
+            on_draft = console.show_draft if console else None
+            stack.enter_context(
+                keyboard.typed_lines(lambda line: soon(session.mark, line), on_draft)
+            )
+            if on_draft:
+                on_draft("")
+        return await session.run(subjects, arrivals)
+
+
+def _own_sinks(subject: Subject, broker: Broker | None, outputs: Outputs) -> list[Sink]:
+    sinks: list[Sink] = []
+    if outputs.record:
+        about = {
+            "subject": subject.name,
+            "source": subject.settings,
+            "profile": subject.profile.name,
+        }
+        writer = StoreWriter(outputs.record, about | for_recording(subject.groups, subject.rules))
+        logger.info("%s: recording to %s", subject.name, writer.path)
+        sinks.append(Recorder(writer))
+    if broker:
+        sinks.append(MqttSink(broker, subject.name, outputs.mqtt.markers))
+    if outputs.forward:
+        synthetic = subject.settings["synthetic"]
+        sinks.append(Forwarder(outputs.forward, subject.name, subject.profile, synthetic))
+    return sinks
+
+
+def _allow_many_open_files() -> None:
+    """Raise the limit: a subject's recording and connection take six, and macOS allows 256."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
+        if soft != resource.RLIM_INFINITY and soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _compile(groups: Sequence[Group]) -> None:
@@ -107,5 +163,5 @@ def _console_sink(names: Sequence[str], groups: Sequence[Group], footer: str) ->
 
 
 def _subscribe_command(broker: Broker) -> str:
-    topics = for_the_shell(f"{TOPIC_PREFIX}/#")
+    topics = for_the_shell(f"{broker.prefix}/#")
     return f"mosquitto_sub -h {broker.host} -p {broker.port} -t {topics} -v"

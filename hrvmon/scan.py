@@ -10,7 +10,8 @@ from serial.tools import list_ports
 from devices.ble import radio
 from devices.serial.port import PERMISSION_REMEDY
 from hrv.errors import HrvError
-from hrvmon.terminal import for_the_shell, harmless
+from hrvmon.terminal import for_the_shell
+from stream.plain_text import harmless
 
 
 def scan_report() -> Iterator[str]:

@@ -2,18 +2,19 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 
 from hrv.errors import HrvError
 from hrv.profiles import Profile
+from stream.alerts import Rules
 from stream.groups import Group
 from stream.messages import Message
 from stream.monitor import Monitor
 from stream.runner import Pace, Runner
 from stream.sinks.base import Sink
 from stream.sinks.lines import ReaderGoneError
-from stream.source import Source
+from stream.source import Event, Source
 
 logger = logging.getLogger(__name__)
 
@@ -21,6 +22,7 @@ INTERRUPTED_PATIENCE_S = 3.0  # for the sinks to empty, once the user has asked 
 RECANCEL_S = 2.0  # longer than a sink takes to say goodbye
 
 Send = Callable[[Message], None]
+Task = asyncio.Task[None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,23 +34,31 @@ class Subject:
     settings: Message  # what the `settings` message says of the source
     profile: Profile
     pace: Pace
+    groups: Sequence[Group]
+    rules: Rules = field(default_factory=dict)
     gate: Callable[[Send], Send] | None = None  # stands between the monitor and the sinks
 
 
 class Session:
-    """One subject's or one sink's failure is logged, and the others carry on."""
+    """One subject's or one sink's failure is logged, and the others carry on.
+
+    Parameters
+    ----------
+    shared
+        The sinks that take every subject's messages.
+    own_sinks
+        Opens the sinks that begin and end with one subject.
+    """
 
     def __init__(
-        self,
-        subjects: Sequence[Subject],
-        groups: Sequence[Group],
-        sinks: Mapping[str, Sequence[Sink]],
+        self, shared: Sequence[Sink], own_sinks: Callable[[Subject], Sequence[Sink]]
     ) -> None:
-        self._subjects = subjects
-        self._groups = groups
-        self._sinks_of = sinks
-        self._sinks = list(dict.fromkeys(sink for own in sinks.values() for sink in own))
-        self._working_sinks = len(self._sinks)
+        self._shared = shared
+        self._own_sinks = own_sinks
+        self._serving: dict[Sink, Task] = {}
+        self._monitoring: dict[str, Task] = {}
+        self._retiring: dict[str, Task] = {}
+        self._runners: dict[str, Runner] = {}
         self._stopping = asyncio.Event()
         self._succeeded = True
 
@@ -56,28 +66,107 @@ class Session:
         """Ask the session to end. What is already computed is still delivered."""
         self._stopping.set()
 
-    async def run(self) -> bool:
-        """Run to the end, and return whether nothing failed."""
-        serving = [asyncio.create_task(self._serve(sink), name=sink.name) for sink in self._sinks]
+    def mark(self, line: str) -> None:
+        """Add a marker: `NAME: text` to that subject, and anything else to all of them."""
+        for name, runner in self._runners.items():
+            if line.startswith(f"{name}:"):
+                runner.mark(line.removeprefix(f"{name}:"))
+                return
+        for runner in self._runners.values():
+            runner.mark(line)
+
+    async def run(
+        self, subjects: Sequence[Subject], arrivals: Iterable[AsyncIterable[Subject]] = ()
+    ) -> bool:
+        """Run these subjects and those that arrive. Return whether nothing failed."""
+        own = [self._own_sinks(subject) for subject in subjects]  # may refuse, before any starts
         try:
-            monitors = [self._monitor(subject) for subject in self._subjects]
-            await self._until_done_or_stopped(monitors, patience_s=0.0)
-            flushes = [sink.flush() for sink in self._sinks]
-            await self._until_done_or_stopped(flushes, INTERRUPTED_PATIENCE_S)
+            self._serve(self._shared)
+            for subject, sinks in zip(subjects, own, strict=True):
+                self._start(subject, sinks)
+            admitting = [self._spawn(self._admit(stream)) for stream in arrivals]
+            await self._until_done_or_stopped([*admitting, *self._monitoring.values()], 0.0)
+            await self._until_done_or_stopped(list(self._monitoring.values()), 0.0)
+            flushes = [self._spawn(sink.flush()) for sink in self._shared]
+            closing = [*flushes, *self._retiring.values()]
+            await self._until_done_or_stopped(closing, INTERRUPTED_PATIENCE_S)
         finally:
-            # In Python 3.11 a library's wait_for can swallow a cancellation, so it is repeated.
-            while serving := [task for task in serving if task.cancel()]:
-                await asyncio.wait(serving, timeout=RECANCEL_S)
+            await self._stop_serving(list(self._serving))
         return self._succeeded
 
-    async def _until_done_or_stopped(
-        self, work: Sequence[Awaitable[None]], patience_s: float
-    ) -> None:
+    async def _admit(self, arrivals: AsyncIterable[Subject]) -> None:
+        async def after(earlier: list[Task], subject: Subject) -> None:
+            # A subject that comes again waits, or its old `ended` could follow its new status.
+            await _all_done(earlier)
+            await _all_done([task] if (task := self._retiring.get(subject.name)) else [])
+            await self._monitor(subject, self._own_sinks(subject))
+
+        async for subject in arrivals:
+            earlier = [task] if (task := self._monitoring.get(subject.name)) else []
+            _hold(self._monitoring, subject.name, self._spawn(after(earlier, subject)))
+
+    def _start(self, subject: Subject, own: Sequence[Sink]) -> None:
+        _hold(self._monitoring, subject.name, self._spawn(self._monitor(subject, own)))
+
+    async def _monitor(self, subject: Subject, own: Sequence[Sink]) -> None:
+        sinks = [*self._shared, *own]
+
+        def send(message: Message) -> None:
+            for sink in sinks:
+                sink.send(message)
+
+        def keep(event: Event, t: float) -> None:
+            for sink in own:
+                sink.keep(event, t)
+
+        async def drain() -> None:
+            for sink in sinks:
+                await sink.drain()
+
+        monitor = Monitor(subject.groups, subject.profile, subject.rules)
+        gated = subject.gate(send) if subject.gate else send
+        runner = Runner(subject.name, monitor, subject.pace, gated, drain, keep)
+        self._runners[subject.name] = runner
+        for sink in own:
+            sink.host = runner
+        self._serve(own)
+        try:
+            await runner.run(subject.source, subject.settings)
+        finally:
+            del self._runners[subject.name]
+            _hold(self._retiring, subject.name, self._spawn(self._retire(own)))
+
+    async def _retire(self, sinks: Sequence[Sink]) -> None:
+        flushes = [self._spawn(sink.flush()) for sink in sinks]
+        try:
+            await _all_done(flushes)
+        finally:
+            await _cancel(flushes)
+        await self._stop_serving(sinks)
+
+    def _serve(self, sinks: Sequence[Sink]) -> None:
+        async def serve(sink: Sink) -> None:
+            await self._contained(sink.serve())
+            del self._serving[sink]
+            if not self._serving:
+                self.stop()
+
+        for sink in sinks:
+            self._serving[sink] = asyncio.create_task(serve(sink), name=sink.name)
+
+    async def _stop_serving(self, sinks: Sequence[Sink]) -> None:
+        serving = [self._serving[sink] for sink in sinks if sink in self._serving]
+        # In Python 3.11 a library's wait_for can swallow a cancellation, so it is repeated.
+        while serving := [task for task in serving if task.cancel()]:
+            await asyncio.wait(serving, timeout=RECANCEL_S)
+        for sink in sinks:
+            self._serving.pop(sink, None)
+
+    async def _until_done_or_stopped(self, tasks: Sequence[Task], patience_s: float) -> None:
         async def out_of_patience() -> None:
             await self._stopping.wait()
             await asyncio.sleep(patience_s)
 
-        tasks = [asyncio.create_task(self._contained(job)) for job in work]
         done = asyncio.create_task(_all_done(tasks))
         stopped = asyncio.create_task(out_of_patience())
         try:
@@ -85,27 +174,8 @@ class Session:
         finally:
             await _cancel([*tasks, done, stopped])
 
-    async def _monitor(self, subject: Subject) -> None:
-        sinks = self._sinks_of[subject.name]
-
-        def send(message: Message) -> None:
-            for sink in sinks:
-                sink.send(message)
-
-        async def drain() -> None:
-            for sink in sinks:
-                await sink.drain()
-
-        monitor = Monitor(self._groups, subject.profile)
-        gated = subject.gate(send) if subject.gate else send
-        runner = Runner(subject.name, monitor, subject.pace, gated, drain)
-        await runner.run(subject.source, subject.settings)
-
-    async def _serve(self, sink: Sink) -> None:
-        await self._contained(sink.serve())
-        self._working_sinks -= 1
-        if self._working_sinks == 0:
-            self.stop()
+    def _spawn(self, job: Awaitable[None]) -> Task:
+        return asyncio.create_task(self._contained(job))
 
     async def _contained(self, job: Awaitable[None]) -> None:
         try:
@@ -117,12 +187,18 @@ class Session:
             logger.error("%s", error, exc_info=not isinstance(error, HrvError))
 
 
-async def _all_done(tasks: Sequence[asyncio.Task[None]]) -> None:
+def _hold(tasks: dict[str, Task], name: str, task: Task) -> None:
+    """Keep a task under a name for as long as it runs."""
+    tasks[name] = task
+    task.add_done_callback(lambda _: tasks.pop(name) if tasks.get(name) is task else None)
+
+
+async def _all_done(tasks: Sequence[Task]) -> None:
     if tasks:
         await asyncio.wait(tasks)
 
 
-async def _cancel(tasks: Sequence[asyncio.Task[None]]) -> None:
+async def _cancel(tasks: Sequence[Task]) -> None:
     """Cancel tasks and wait for them. Their clean-up is left to finish."""
     for task in tasks:
         task.cancel()

@@ -1,70 +1,120 @@
 """From `[NAME=]SOURCE` on the command line to an opened subject."""
 
+import contextlib
 import itertools
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 from hrv.errors import InputError
+from hrv.profiles import PROFILES
 from hrvmon import live_sources, recorded_sources
+from hrvmon.analysis import Analysis
+from hrvmon.config import MqttTable
 from hrvmon.errors import UsageError
 from hrvmon.options import Reading
 from hrvmon.request import Kind, Request
 from hrvmon.session import Subject
 from replay.pacing import play
+from replay.stored import stored_events
 from stream.cutting import limited
 from stream.liveness import with_outages
 from stream.messages import MAX_SUBJECT_LENGTH, Message, check_subject, may_be_in_subject
 from stream.runner import Pace
+from stream.store import StoreReader
 
 logger = logging.getLogger(__name__)
 
-_SCHEME = re.compile(r"(sim|physionet|serial|ble|polar|biopac):")
+_SCHEME = re.compile(r"(sim|physionet|serial|ble|polar|biopac|mqtts?):")
 
 
-def open_subjects(arguments: Sequence[str], reading: Reading) -> list[Subject]:
-    """Open every source, so that a mistake in any shows before the first one starts."""
-    requests = [parse_request(argument) for argument in arguments]
-    check_options(requests, reading)
-    devices = live_sources.Devices(requests, reading)
-    subjects = []
-    for name, request in zip(_names(requests), requests, strict=True):
-        settings: Message = {
-            "source": request.stem if request.kind in (Kind.RECORD, Kind.LIST) else request.source,
-            "synthetic": request.kind is Kind.SYNTHETIC,
-            "annotator": reading.annotator if request.kind is Kind.RECORD else None,
-        }
-        if request.kind.is_live:
-            source = limited(with_outages(devices.open(name, request)), reading.duration_s)
-            pace = Pace.LIVE
-        else:
-            recording = recorded_sources.open_recording(request, reading)
-            logger.info("%s: %s", name, recording.summary)
-            settings |= {"channel": recording.channel, "rate_hz": recording.rate_hz}
-            source = play(recording.blocks, reading.speed or 1.0, reading.duration_s)
-            pace = Pace.MAX if reading.speed == math.inf else Pace.REPLAY
-        subjects.append(Subject(name, source, settings, reading.profile, pace))
-    return subjects
+class Wish(NamedTuple):
+    """A source, how it is to be read and analysed, and how to word an error in opening it."""
+
+    request: Request
+    reading: Reading
+    analysis: Analysis
+    wording: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+
+
+def open_subjects(
+    wishes: Sequence[Wish], login: MqttTable
+) -> tuple[list[Subject], list[AsyncIterator[Subject]]]:
+    """Open every source, so that a mistake in any shows before the first one starts.
+
+    Returns the subjects, and for each forwarded source those that will arrive.
+    """
+    requests = [wish.request for wish in wishes]
+    devices = live_sources.Devices(requests)
+    subjects, arrivals = [], []
+    for name, wish in zip(_names(requests), wishes, strict=True):
+        with wish.wording():
+            if wish.request.kind is Kind.FORWARDED:
+                from hrvmon.forwarded_sources import open_forwarded
+
+                arrivals.append(open_forwarded(wish.request, wish.reading, wish.analysis, login))
+            else:
+                subjects.append(_open(name, wish, devices))
+    return subjects, arrivals
+
+
+def _open(name: str, wish: Wish, devices: live_sources.Devices) -> Subject:
+    request, reading, analysis, _ = wish
+    profile, pace = reading.profile, Pace.MAX if reading.speed == math.inf else Pace.REPLAY
+    settings: Message = {
+        "source": request.stem if request.kind in (Kind.RECORD, Kind.LIST) else request.source,
+        "synthetic": request.kind is Kind.SYNTHETIC,
+        "annotator": reading.annotator if request.kind is Kind.RECORD else None,
+    }
+    if request.kind.is_live:
+        source = limited(with_outages(devices.open(name, request, reading)), reading.duration_s)
+        return Subject(
+            name, source, settings, profile, Pace.LIVE, analysis.groups(), analysis.rules
+        )
+    if request.kind is Kind.STORED:
+        store = StoreReader(Path(request.source))
+        logger.info("%s: recorded from %s", name, store.about["started"])
+        settings, analysis = (
+            store.about["source"],
+            analysis.over(Analysis.from_recording(store.about)),
+        )
+        profile = profile if reading.profile_is_given else PROFILES[store.about["profile"]]
+        blocks = (event for _, event in stored_events(store))
+        source = play(blocks, reading.speed or 1.0, reading.duration_s)
+    else:
+        recording = recorded_sources.open_recording(request, reading)
+        logger.info("%s: %s", name, recording.summary)
+        settings |= {"channel": recording.channel, "rate_hz": recording.rate_hz}
+        source = play(recording.blocks, reading.speed or 1.0, reading.duration_s)
+    return Subject(name, source, settings, profile, pace, analysis.groups(), analysis.rules)
+
+
+def has_scheme(source: str) -> bool:
+    """Tell whether a source is something other than a path."""
+    return source == "sim" or bool(_SCHEME.match(source))
 
 
 def parse_request(argument: str) -> Request:
     """Split off the name, and tell what kind of source the rest is."""
     name, equals, source = argument.partition("=")
-    if not equals or _SCHEME.match(argument) or recorded_sources.is_on_disk(argument):
-        return _classify(argument)
+    if not equals or has_scheme(argument) or recorded_sources.is_on_disk(argument):
+        return classify(argument)
     try:
         check_subject(name)
     except InputError as error:
         raise UsageError(str(error)) from None
-    return _classify(source)._replace(given_name=name)
+    return classify(source)._replace(given_name=name)
 
 
 def check_options(requests: Sequence[Request], reading: Reading) -> None:
     """Refuse an option that applies to none of the sources."""
     kinds = {request.kind for request in requests}
     for option, value, takers in (
-        ("--speed", reading.speed, (Kind.SYNTHETIC, Kind.RECORD, Kind.LIST)),
+        ("--speed", reading.speed, (Kind.SYNTHETIC, Kind.RECORD, Kind.LIST, Kind.STORED)),
+        ("--shard", reading.shard, (Kind.FORWARDED,)),
         ("--channel", reading.channel, (Kind.RECORD, Kind.SERIAL, Kind.BIOPAC)),
         ("--annotator", reading.annotator, (Kind.RECORD,)),
         ("--rate", reading.rate_hz, (Kind.SYNTHETIC, Kind.SERIAL)),
@@ -76,7 +126,10 @@ def check_options(requests: Sequence[Request], reading: Reading) -> None:
             raise UsageError(f"{option} applies only to {', '.join(k.value for k in takers)}")
 
 
-def _classify(source: str) -> Request:
+def classify(source: str) -> Request:
+    """Tell what kind of source this is."""
+    if source.startswith(("mqtt:", "mqtts:")):
+        return Request(source, Kind.FORWARDED, source.rpartition("/")[2])
     return live_sources.classify(source) or recorded_sources.classify(source)
 
 

@@ -19,7 +19,7 @@ if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
     STOP_SIGNALS.append(signal.SIGHUP)  # a closed terminal, unless under nohup
 OWN_LOGGERS = ("hrvmon", "stream", "devices", "replay")
 # These log, with tracebacks, the same troubles that the sinks report in a line.
-SILENCED_LOGGERS = ("bleak", "dbus_fast", "mqtt", "amqtt", "transitions")
+SILENCED_LOGGERS = ("bleak", "dbus_fast", "mqtt", "paho", "amqtt", "transitions")
 
 
 class _LineHandler(logging.Handler):
@@ -30,6 +30,8 @@ class _LineHandler(logging.Handler):
         self._last_text = ""
 
     def emit(self, record: logging.LogRecord) -> None:
+        from stream.plain_text import harmless  # not at the top, which must load at once
+
         text = record.getMessage()
         if text == self._last_text:
             return  # each subject has its own connection, and they all lose a broker together
@@ -40,11 +42,6 @@ class _LineHandler(logging.Handler):
         )
         with contextlib.suppress(OSError):
             sys.stderr.write(f"hrvmon: {level}{harmless(text)}{trace}\n")
-
-
-def harmless(text: str) -> str:
-    """Spell out the control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def for_the_shell(argument: str) -> str:

@@ -16,6 +16,7 @@ TOPIC_PREFIX = "hrv"
 GROUP_FOLDERS = {"metrics": "metrics", "curve": "curves"}
 RETAINED_TYPES = frozenset({"metrics", "status", "settings"})
 MAX_SUBJECT_LENGTH = 100
+MAX_PREFIX_LENGTH = 200
 FORBIDDEN_IN_SUBJECT = "/\\+#"  # they split or match topics and paths
 TIME_DECIMALS = 6
 VALUE_DECIMALS = 6
@@ -92,11 +93,22 @@ def check_subject(subject: str) -> None:
         )
 
 
-def topic(message: Message) -> str:
+def check_prefix(prefix: str) -> None:
+    """Refuse a prefix that is not one or more plain topic levels."""
+    levels = prefix.split("/")
+    plain = all(level and all(map(may_be_in_subject, level)) for level in levels)
+    if not plain or prefix.startswith("$") or len(prefix) > MAX_PREFIX_LENGTH:
+        raise InputError(
+            f"{prefix!r} cannot be a topic prefix: write it like hospital/ward3, without + # or $, "
+            f"in at most {MAX_PREFIX_LENGTH} characters"
+        )
+
+
+def topic(message: Message, prefix: str = TOPIC_PREFIX) -> str:
     """Return the MQTT topic of a message."""
     kind = message["type"]
     leaf = f"{GROUP_FOLDERS[kind]}/{message['group']}" if kind in GROUP_FOLDERS else kind
-    return f"{TOPIC_PREFIX}/{message['subject']}/{leaf}"
+    return f"{prefix}/{message['subject']}/{leaf}"
 
 
 def to_json(message: Message) -> str:

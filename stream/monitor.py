@@ -19,6 +19,7 @@ from hrv.labelling.labels import Interval, Label
 from hrv.profiles import Profile
 from hrv.signal_quality import SignalWatch
 from stream import quality
+from stream.alerts import Alerts, Rules
 from stream.ecg_input import EcgInput
 from stream.groups import Group
 from stream.messages import Message, body
@@ -32,6 +33,7 @@ from stream.source import (
     Event,
     Gap,
     Intervals,
+    Marker,
     State,
     StateChange,
 )
@@ -39,16 +41,27 @@ from stream.status import Status
 from stream.windows import LONG_GAP_S
 
 TICK_S = 1.0
+STAGGERED_FROM_HOP_S = 10.0  # a group that is due so seldom can wait for its turn
 MAX_GAP_S = 7 * 86_400.0  # one interval or gap; anything longer is a corrupt value
 
 Output = Message | Job
-"""The body of a message, or a slow group's job that will give one."""
+"""The body of a message, or a job that will give one."""
 
 
 class Monitor:
-    """Turns one subject's signal into beats, labelled intervals, metrics and states."""
+    """Turns one subject's signal into beats, labelled intervals, metrics and states.
 
-    def __init__(self, groups: Sequence[Group], profile: Profile) -> None:
+    Attributes
+    ----------
+    staggers
+        Whether groups that are seldom due come out as jobs too, and not just the slow ones.
+    """
+
+    def __init__(
+        self, groups: Sequence[Group], profile: Profile, rules: Rules | None = None
+    ) -> None:
+        self.alerts = Alerts(rules or {})
+        self.staggers = False
         self._groups = groups
         self._profile = profile
         self._labeller = Labeller(profile)
@@ -62,6 +75,11 @@ class Monitor:
         self._settings: Message = {}
         self._source_has_trouble = False
         self._outputs: list[Output] = []
+
+    @property
+    def now_s(self) -> float:
+        """The signal time at which the source's next value begins."""
+        return self._now_s
 
     def start(self, source_settings: Message) -> list[Output]:
         """Return the opening messages. They replace whatever an earlier run left retained."""
@@ -100,6 +118,8 @@ class Monitor:
                 self._take_trouble(event)
             case Doubt() | Battery() | Description():
                 self._take_note(event)
+            case Marker():
+                self._outputs.append(body("marker", self._now_s, {"text": event.text}))
             case _:
                 raise InputError(f"a source cannot yield a {type(event).__name__}")
         return self._collect()
@@ -217,6 +237,7 @@ class Monitor:
             self._send_intervals(self._labeller.flush())
             if self._status.state != State.NO_SIGNAL:
                 self._lose_signal(State.NO_SIGNAL, self._watch.explain(self._now_s))
+        self._check_state(self._now_s)
         reported_s = self._now_s if self._ecg is None else self._ecg.reported_s
         self._send_jobs(self._schedule.advance(min(reported_s, self._labeller.settled_s)))
 
@@ -229,6 +250,10 @@ class Monitor:
     def _set_state(self, state: State, reason: str | None, t: float) -> None:
         self._status.state, self._status.reason = state, reason
         self._outputs.append(self._status.message(t))
+        self._check_state(t)
+
+    def _check_state(self, t: float) -> None:
+        self._outputs += self.alerts.for_state(self._status.state, self._status.reason, t)
 
     def _send_intervals(self, intervals: Iterable[Interval]) -> None:
         for interval in intervals:
@@ -240,7 +265,9 @@ class Monitor:
 
     def _send_jobs(self, jobs: Iterable[Job]) -> None:
         for job in jobs:
-            self._outputs += [job] if job.group.slow else job.run()
+            hop_s = job.group.hop_s
+            can_wait = self.staggers and hop_s != "beat" and hop_s >= STAGGERED_FROM_HOP_S
+            self._outputs += [job] if job.group.slow or can_wait else job.run()
 
     def _collect(self) -> list[Output]:
         outputs, self._outputs = self._outputs, []

@@ -1,19 +1,30 @@
 """Drive a monitor from an async source, with the slow groups off the event loop."""
 
 import asyncio
+import itertools
+import logging
+import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from enum import Enum, auto
 
 from hrv.errors import HrvError
 from hrv.profiles import ADULT, Profile
+from stream.alerts import alert
 from stream.groups import Settings, select_groups
 from stream.liveness import with_outages
 from stream.messages import Message, Postmark, is_curve
 from stream.monitor import Monitor, Output
 from stream.quality import Job
-from stream.source import Source, opened
+from stream.source import Event, Marker, Source, opened
+from stream.turns import run_in_turn
 from stream.warm_up import compile_kernels
+
+logger = logging.getLogger(__name__)
+
+LIVE_EVENTS_A_TURN = 16
+MAX_MARKER_LENGTH = 1000
+MAX_MARKERS_A_MINUTE = 600
 
 
 class Pace(Enum):
@@ -21,7 +32,7 @@ class Pace(Enum):
 
     MAX = auto()  # the source waits for each job and each sink: the order is reproducible
     REPLAY = auto()  # jobs run beside the source, which waits only if one is overtaken
-    LIVE = auto()  # the source never waits; an overtaken job is dropped and counted
+    LIVE = auto()  # the source never waits; jobs are staggered, and an overtaken one is counted
 
 
 class Runner:
@@ -33,6 +44,8 @@ class Runner:
         Takes each message, without blocking.
     drain
         Returns once the receivers have room for more.
+    keep
+        Takes each of the source's values and each marker, with the time at which it begins.
     """
 
     def __init__(
@@ -42,10 +55,16 @@ class Runner:
         pace: Pace,
         send: Callable[[Message], None],
         drain: Callable[[], Awaitable[None]],
+        keep: Callable[[Event, float], None] = lambda _event, _t: None,
     ) -> None:
+        self._subject = subject
+        self._keep = keep
+        self._ended = False
+        self._marked_at_s: deque[float] = deque()
         self._postmark = Postmark(subject)
         self._monitor = monitor
         self._pace = pace
+        monitor.staggers = pace is Pace.LIVE
         self._send = send
         self._drain = drain
         self._outbox: deque[Output] = deque()
@@ -69,20 +88,55 @@ class Runner:
             finally:
                 await closing
 
+    def mark(self, text: str) -> None:
+        """Add a marker at the present signal time, or warn why not."""
+        now_s, text = time.monotonic(), text.strip()
+        while self._marked_at_s and now_s - self._marked_at_s[0] > 60:
+            self._marked_at_s.popleft()
+        if len(text) > MAX_MARKER_LENGTH or len(self._marked_at_s) >= MAX_MARKERS_A_MINUTE:
+            limits = f"{MAX_MARKER_LENGTH} characters, and {MAX_MARKERS_A_MINUTE} a minute"
+            logger.warning("%s: refused a marker; the limits are %s", self._subject, limits)
+        elif text and not self._ended:
+            self._marked_at_s.append(now_s)
+            for output in self._feed(Marker(text)):
+                if not isinstance(output, Job):
+                    self._emit(output)
+
+    def alert(self, rule: str, active: bool, reason: str) -> None:
+        """Raise or clear an alert that does not follow from the signal, such as a full disk."""
+        if not self._ended:
+            self._emit(alert(rule, active, reason, self._monitor.now_s))
+
+    def _feed(self, event: Event) -> list[Output]:
+        t = self._monitor.now_s
+        outputs = self._monitor.feed(event)
+        self._keep(event, t)
+        return outputs
+
+    def _emit(self, message: Message) -> None:
+        self._send(self._postmark(message))
+        if message["type"] == "metrics":
+            for raised in self._monitor.alerts.for_metrics(message):
+                self._emit(raised)
+
     async def _consume(self, source: Source) -> None:
+        fed = itertools.count(1)
         async with opened(source) as events:
             async for event in events:
-                await self._dispatch(self._monitor.feed(event))
+                await self._dispatch(self._feed(event))
                 if self._pace is Pace.MAX:
                     await self._drain()
-                await asyncio.sleep(0)  # a source that never waits must not starve the others
+                # A source that never waits must not starve the others. A live one mostly does wait.
+                if self._pace is not Pace.LIVE or next(fed) % LIVE_EVENTS_A_TURN == 0:
+                    await asyncio.sleep(0)
 
     async def _close(self, reason: str) -> None:
         try:
             await self._dispatch(self._monitor.finish())
             await asyncio.gather(*self._workers.values())
         finally:
-            self._send(self._postmark(self._monitor.end(reason)))
+            self._ended = True
+            self._emit(self._monitor.end(reason))
 
     async def _dispatch(self, outputs: Sequence[Output]) -> None:
         # An output leaves the outbox only once it is handled, so a cancellation loses none.
@@ -90,12 +144,21 @@ class Runner:
         while self._outbox:
             output = self._outbox[0]
             if not isinstance(output, Job):
-                self._send(self._postmark(output))
+                self._emit(output)
+            elif self._is_due_now(output):
+                for message in output.run():
+                    self._emit(message)
             elif self._pace is Pace.MAX:
                 await self._compute(output)
             else:
                 await self._hand_over(output)
             self._outbox.popleft()
+
+    def _is_due_now(self, job: Job) -> bool:
+        """Tell whether a job has nothing to compute, and nothing to wait behind."""
+        worker = self._workers.get(job.group.name)
+        is_empty = job.outage is not None or len(job.window.rr_ms) == 0
+        return is_empty and (worker is None or worker.done())
 
     async def _hand_over(self, job: Job) -> None:
         """Queue a job behind its group's running one, so that a group's messages keep order."""
@@ -117,8 +180,8 @@ class Runner:
             await self._compute(job)
 
     async def _compute(self, job: Job) -> None:
-        for message in await asyncio.to_thread(job.run):
-            self._send(self._postmark(message))
+        for message in await run_in_turn(job):
+            self._emit(message)
 
 
 async def watch(

@@ -89,7 +89,14 @@ class Description:
     rate_hz: float | None = None
 
 
-Event: TypeAlias = EcgChunk | Intervals | Gap | StateChange | Doubt | Battery | Description
+@dataclass(frozen=True, slots=True)
+class Marker:
+    """A user's note of what is happening now, such as "stood up"."""
+
+    text: str
+
+
+Event: TypeAlias = EcgChunk | Intervals | Gap | StateChange | Doubt | Battery | Description | Marker
 Source: TypeAlias = AsyncIterable[Event]
 
 

@@ -1,5 +1,6 @@
 """A real broker and a real subscriber, as child processes."""
 
+import getpass
 import json
 import socket
 import subprocess
@@ -21,9 +22,29 @@ class Mosquitto:
     def __init__(self, program, folder):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        config = folder / "mosquitto.conf"
-        config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
-        self._command = [program, "-c", config]
+        self._config = folder / "mosquitto.conf"
+        self._command = [program, "-c", self._config]
+        self._write_config("")
+
+    def _write_config(self, more):
+        # Started as root, Mosquitto would become a user who cannot read the test's folder.
+        self._config.write_text(
+            f"user {getpass.getuser()}\nper_listener_settings true\nmax_queued_messages 100000\n"
+            f"listener {self.port} 127.0.0.1\nallow_anonymous true\n{more}"
+        )
+
+    def add_listener(self, settings):
+        """Restart with a second listener, and return its port."""
+        self.stop()
+        port = free_port()
+        self._write_config(f"listener {port} 127.0.0.1\n{settings}\n")
+        self.start()
+        wait_until(lambda: is_listening(port))
+        return port
+
+    def publish(self, topic, payload, *options):
+        command = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(self.port), "-q", "1", "-s"]
+        subprocess.run([*command, "-t", topic, *options], input=payload, check=True)
 
     def start(self):
         self.process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)

@@ -4,19 +4,32 @@ import asyncio
 import logging
 from abc import ABC, abstractmethod
 from collections import deque
+from typing import Protocol
 
 from hrv.errors import HrvError
 from stream.messages import Message
+from stream.source import Event
 
 logger = logging.getLogger(__name__)
 
-CAPACITY = 100_000  # messages: about seven hours of one resting subject
+CAPACITY = 200_000  # messages: half a day of a resting adult, and over an hour of a mouse
+OVERFLOW_ALERT = "messages_lost"
 HIGH_WATER = 2_000  # a source at full speed waits while more than this is queued
 CLOSING_PATIENCE_S = 5.0  # without progress
 
 
 class SinkError(HrvError):
     """A sink cannot deliver."""
+
+
+class Host(Protocol):
+    """What a subject's own sink may ask of that subject."""
+
+    def mark(self, text: str) -> None:
+        """Add a marker."""
+
+    def alert(self, rule: str, active: bool, reason: str) -> None:
+        """Raise or clear an alert."""
 
 
 class Sink(ABC):
@@ -28,7 +41,9 @@ class Sink(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self._queue: deque[Message] = deque()
+        self.host: Host | None = None
         self._overflowed = 0
+        self._overflowing = False
         self._broken = False
         self._arrival = asyncio.Event()
         self._progress = asyncio.Event()
@@ -41,9 +56,14 @@ class Sink(ABC):
             self._queue.append(message)
             self._arrival.set()
             return
-        if self._overflowed == 0:
-            logger.warning("%s is %d messages behind; newer ones are lost", self.name, CAPACITY)
         self._overflowed += 1
+        if not self._overflowing:
+            self._overflowing = True
+            behind = f"{self.name} is {CAPACITY} messages behind; newer ones are lost"
+            self._alert(OVERFLOW_ALERT, True, behind)
+
+    def keep(self, event: Event, t: float) -> None:  # noqa: B027 (most sinks want no signal)
+        """Take the source's value that begins at signal time `t`."""
 
     async def drain(self) -> None:
         """Wait until the queue is short."""
@@ -85,6 +105,11 @@ class Sink(ABC):
     def _closing_patience_s(self) -> float | None:
         return CLOSING_PATIENCE_S
 
+    def _alert(self, rule: str, active: bool, reason: str) -> None:
+        logger.warning("%s", reason)
+        if self.host:  # later, or it could overtake a message that is half handed out
+            asyncio.get_running_loop().call_soon(self.host.alert, rule, active, reason)
+
     def _give_up(self) -> None:
         self._broken = True
         self._delivered(len(self._queue))
@@ -97,6 +122,10 @@ class Sink(ABC):
     def _delivered(self, count: int) -> None:
         for _ in range(count):
             self._queue.popleft()
+        if self._overflowing and len(self._queue) <= CAPACITY // 2:
+            self._overflowing = False
+            lost = f"{self._overflowed} messages never reached {self.name}"
+            self._alert(OVERFLOW_ALERT, False, lost)
         self._progress.set()
 
     async def _next_progress(self) -> None:

@@ -8,8 +8,8 @@ from collections.abc import AsyncIterator
 import amqtt.broker
 import amqtt.errors
 
+from stream.mqtt_client import Broker
 from stream.sinks.base import SinkError
-from stream.sinks.mqtt import Broker
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 1883

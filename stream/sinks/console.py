@@ -11,8 +11,10 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from stream.alerts import BUILT_IN
 from stream.groups import Group as MetricGroup
 from stream.messages import Message, Quality
+from stream.plain_text import harmless
 from stream.sinks.base import Sink
 from stream.sinks.display import clock, readings, spoken
 from stream.source import State
@@ -26,7 +28,10 @@ PULSE_BEATS = 5
 BAR_CELLS = 4
 FRAME_CELLS = 4
 SUBJECT_CELLS = 18
-OVERVIEW_FRAME_LINES = 5
+OVERVIEW_FRAME_LINES = 7
+ALERT_STYLE = "bold white on red"
+MARKER_HINT = "To add a marker, type it and press Enter."
+WARD_MARKER_HINT = "To add a marker, type NAME: TEXT, or just TEXT for all, and press Enter."
 NAME_CELLS = 9
 QUALITY_CELLS = len("warming up 99% ") + BAR_CELLS + 2
 STYLES: dict[str, str] = {
@@ -53,6 +58,7 @@ class _Subject:
     reason: str | None = None
     intervals: deque[Message] = field(default_factory=lambda: deque(maxlen=SPARKLINE_BEATS))
     metrics: dict[str, Message] = field(default_factory=dict)
+    alerts: dict[str, str] = field(default_factory=dict)  # the reason for each raised rule
     normal_count: int = 0
     counted_at: dict[str, int] = field(default_factory=dict)  # at each group's last message
 
@@ -63,6 +69,12 @@ class _Subject:
                 self.synthetic = message.get("synthetic", False)
             case "status":
                 self.state, self.reason = message["state"], message["reason"]
+            case "alert":
+                # A new dictionary, as the drawing thread may be reading the old one.
+                alerts = self.alerts | {message["rule"]: message["reason"]}
+                if not message["active"]:
+                    del alerts[message["rule"]]
+                self.alerts = alerts
             case "rr":
                 self.intervals.append(message)
                 self.normal_count += message["label"] == "normal"
@@ -92,7 +104,7 @@ class _Subject:
 
     def condition(self) -> Text:
         words = f"{spoken(self.state)}: {self.reason}" if self.reason else spoken(self.state)
-        return Text(words, STYLES[self.state])
+        return Text(harmless(words), STYLES[self.state])
 
 
 class ConsoleSink(Sink):
@@ -110,6 +122,12 @@ class ConsoleSink(Sink):
         self._subjects = {name: _Subject(name) for name in subjects}
         self._groups = groups
         self._footer = footer
+        self._draft: str | None = None
+        self._last_marker = ""
+
+    def show_draft(self, draft: str) -> None:
+        """Show the marker that is being typed. Any thread may call this."""
+        self._draft = draft
 
     async def run(self) -> None:
         """Show the subjects until cancelled, and leave the last picture on the screen."""
@@ -119,8 +137,16 @@ class ConsoleSink(Sink):
             while True:
                 await self._await_messages()
                 for message in self._queue:
-                    self._subjects[message["subject"]].note(message)
+                    self._note(message)
                 self._delivered(len(self._queue))
+
+    def _note(self, message: Message) -> None:
+        name = message["subject"]
+        if message["seq"] == 0 or name not in self._subjects:
+            self._subjects[name] = _Subject(name)
+        self._subjects[name].note(message)
+        if message["type"] == "marker":
+            self._last_marker = f"Marked {name} at {clock(message['t'])}: {message['text']}"
 
     def picture(self) -> RenderableType:
         """Return what the screen should show now."""
@@ -131,7 +157,12 @@ class ConsoleSink(Sink):
             if len(subjects) == 1
             else _overview(subjects, self._console.height)
         )
-        return Group(view, Text(self._footer, "dim")) if self._footer else view
+        notes = [Text(harmless(note), "dim") for note in (self._footer, self._last_marker) if note]
+        if self._draft:
+            notes.append(Text(f"marker: {self._draft}"[-width + 1 :], "bold"))
+        elif self._draft is not None and not self._last_marker:
+            notes.append(Text(MARKER_HINT if len(subjects) == 1 else WARD_MARKER_HINT, "dim"))
+        return Group(view, *notes)
 
 
 def _in_full(subject: _Subject, shown: Sequence[MetricGroup], width: int) -> RenderableType:
@@ -153,14 +184,20 @@ def _in_full(subject: _Subject, shown: Sequence[MetricGroup], width: int) -> Ren
             groups.add_row(group.name, _quality(metrics, subject.fill_pct(group)), values)
 
     tachogram = _sparkline(list(subject.intervals), width)
-    return Panel(Group(heading, tachogram, "", groups), title=Text(subject.title, "bold"))
+    alerts = [
+        Text(harmless(f"ALERT {rule}: {reason}"), ALERT_STYLE)
+        for rule, reason in subject.alerts.items()
+    ]
+    return Panel(Group(heading, *alerts, tachogram, "", groups), title=Text(subject.title, "bold"))
 
 
 def _overview(subjects: Sequence[_Subject], height: int) -> RenderableType:
     """Give each subject a line. If they do not all fit, those in trouble come first."""
     room = max(height - OVERVIEW_FRAME_LINES, 1)
     if len(subjects) > room:
-        subjects = sorted(subjects, key=lambda s: s.state in (State.STREAMING, State.ENDED))
+        subjects = sorted(
+            subjects, key=lambda s: not s.alerts and s.state in (State.STREAMING, State.ENDED)
+        )
     table = Table(box=box.SIMPLE_HEAD, expand=True, pad_edge=False, show_edge=False, padding=0)
     table.add_column("subject", no_wrap=True, max_width=SUBJECT_CELLS)
     for title in ("time", "bpm"):
@@ -175,10 +212,15 @@ def _overview(subjects: Sequence[_Subject], height: int) -> RenderableType:
             subject.pulse(),
             _one_value(subject.metrics.get("time"), "rmssd_ms"),
             _one_value(subject.metrics.get("sigma_d"), "sigma_d_ms"),
-            subject.condition(),
+            Text(" ").join([*_raised(subject), subject.condition()]),
         )
     hidden = len(subjects) - room
     return Group(table, Text(f"and {hidden} more", "dim")) if hidden > 0 else table
+
+
+def _raised(subject: _Subject) -> list[Text]:
+    """Name the raised alerts that the state does not already show."""
+    return [Text(harmless(rule), ALERT_STYLE) for rule in subject.alerts if rule not in BUILT_IN]
 
 
 def _one_value(metrics: Message | None, key: str) -> Text:
@@ -207,7 +249,7 @@ def _values(group: MetricGroup, metrics: Message, width: int) -> Text:
         else:
             lines.append(reading)
     if metrics["quality"] in (Quality.DEGRADED, Quality.WITHHELD):
-        reason = Text(metrics["reason"], STYLES[metrics["quality"]])
+        reason = Text(harmless(metrics["reason"]), STYLES[metrics["quality"]])
         reason.truncate(width, overflow="ellipsis")  # every group must fit on the screen
         lines.append(reason)
     return Text("\n").join(lines)

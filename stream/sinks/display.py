@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from stream.groups import Group
 from stream.messages import Message, Quality
+from stream.plain_text import harmless
 
 PLAIN_LINE_EVERY_S = 5.0  # σ_d comes at every beat, which nobody can read
 
@@ -19,7 +20,7 @@ def readings(group: Group, metrics: Message) -> list[tuple[str, str, str]]:
     return [
         (field.title, f"{metrics[field.key]:.{field.decimals}f}", field.unit)
         for field in group.fields
-        if field.title and metrics[field.key] is not None
+        if field.title and metrics.get(field.key) is not None
     ]
 
 
@@ -39,14 +40,18 @@ class PlainLines:
         """Return a message's line, or None if it needs none."""
         if message["type"] == "status":
             text = spoken(message["state"])
+        elif message["type"] == "alert":
+            text = f"ALERT {message['rule']}" if message["active"] else f"cleared {message['rule']}"
+        elif message["type"] == "marker":
+            text = f"marker: {message['text']}"
         elif message["type"] == "metrics" and self._is_news(message):
             shown = readings(self._groups[message["group"]], message)
             values = "".join(f"  {' '.join(reading).strip()}" for reading in shown)
             text = f"{message['group']:8} {spoken(message['quality'])}{values}"
         else:
             return None
-        reason = f"  ({message['reason']})" if message["reason"] else ""
-        return f"{clock(message['t'])}  {message['subject']}  {text}{reason}"
+        reason = f"  ({message['reason']})" if message.get("reason") else ""
+        return harmless(f"{clock(message['t'])}  {message['subject']}  {text}{reason}")
 
     def _is_news(self, metrics: Message) -> bool:
         key = (metrics["subject"], metrics["group"])

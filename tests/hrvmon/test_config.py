@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from hrvmon.config import read_metric_settings
+from hrvmon.config import read_config
 from hrvmon.errors import UsageError
 from tests.messages import where
 from tests.processes import replayed
@@ -25,15 +25,15 @@ def test_the_manuals_example_for_athletes_runs(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_is_read_however_windows_saved_it(tmp_path, encoding):
     (tmp_path / "c.toml").write_bytes("# σ\r\n[metrics.time]\r\nhop_s = 2\r\n".encode(encoding))
-    assert read_metric_settings(tmp_path / "c.toml") == {"time": {"hop_s": 2}}
+    assert read_config(tmp_path / "c.toml").metrics == {"time": {"hop_s": 2}}
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (b"[time]\nhop_s = 2", r"time is no table; write settings under \[metrics.GROUP\]"),
-        (b"metrics = 3", r"under \[metrics.GROUP\]"),
-        (b"[metrics.time]\nhop_s = 0", "c.toml: time.hop_s: must be greater"),
+        (b"[time]\nhop_s = 2", "time is no setting; choose from .*metrics"),
+        (b"metrics = 3", r"metrics must be a table, written as \[metrics\]"),
+        (b"[metrics.time]\nhop_s = 0", "c.toml: metrics.time.hop_s: must be greater"),
         (b"[metrics.time]\nhop_s = 0,5", "not valid TOML.*line 2"),
         (b"# \xe9", "save it as UTF-8"),
         (b"a = " + b"[" * 5000, "too deeply"),
@@ -44,4 +44,4 @@ def test_a_file_is_read_however_windows_saved_it(tmp_path, encoding):
 def test_a_mistake_is_named(tmp_path, text, cause):
     (tmp_path / "c.toml").write_bytes(text)
     with pytest.raises(UsageError, match=cause):
-        read_metric_settings(tmp_path / "c.toml")
+        read_config(tmp_path / "c.toml")

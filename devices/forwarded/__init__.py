@@ -1,0 +1,1 @@
+"""Signals that another hrvmon forwards over MQTT."""

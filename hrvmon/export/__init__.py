@@ -1,0 +1,32 @@
+"""`hrvmon export`: a recording as WFDB, an RR list and spreadsheets."""
+
+import re
+import tempfile
+from pathlib import Path
+
+from hrvmon.errors import UsageError
+from hrvmon.export.tables import write_rr_list, write_tables
+from hrvmon.export.wfdb_record import write_record
+from stream.store import StoreError, StoreReader
+
+
+def export(recording: Path, folder: Path | None) -> list[Path]:
+    """Write the files into `folder`, by default a new one beside the recording, and list them."""
+    store = StoreReader(recording)
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", recording.stem)  # all that WFDB allows
+    folder = folder or recording.with_name(f"{recording.stem}_export")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Files appear whole or not at all, and none is overwritten.
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            stem = Path(scratch, name)
+            write_tables(store, stem)
+            write_rr_list(store, stem)
+            write_record(store, stem)
+            written = sorted(stem.parent.iterdir())
+            for file in written:
+                if (folder / file.name).exists():
+                    raise UsageError(f"{folder / file.name} exists; choose another --to")
+            return [file.rename(folder / file.name) for file in written]
+    except OSError as error:
+        raise StoreError(f"cannot write to {folder}: {error.strerror}") from None

@@ -1,0 +1,51 @@
+"""A recording's messages as CSV files, and its intervals as a list for Kubios."""
+
+import contextlib
+import csv
+from datetime import UTC, datetime
+from pathlib import Path
+
+from hrv.labelling.labels import Label
+from stream.messages import Message
+from stream.store import StoreReader
+
+TABLES = {"rr": "intervals", "marker": "markers", "alert": "alerts", "status": "states"}
+LEFT_OUT = ("v", "type", "subject", "seq", "t", "ts", "group")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_tables(store: StoreReader, stem: Path) -> None:
+    """Write a table for each metric group, and for each type in `TABLES` that occurs."""
+    tables: dict[str, csv.DictWriter[str]] = {}
+    with contextlib.ExitStack() as files:
+        for message in store.messages("metrics", *TABLES):
+            name, row = TABLES.get(message["type"]) or message["group"], _row(message)
+            if name not in tables:
+                path = stem.with_name(f"{stem.name}_{name}.csv")
+                # Without the byte-order mark, Excel does not take the file for UTF-8.
+                file = files.enter_context(path.open("w", encoding="utf-8-sig", newline=""))
+                tables[name] = csv.DictWriter(file, list(row))
+                tables[name].writeheader()
+            tables[name].writerow(row)
+
+
+def write_rr_list(store: StoreReader, stem: Path) -> None:
+    """Write each interval between two beats, uncorrected, in milliseconds."""
+    with stem.with_name(f"{stem.name}_rr.txt").open("w", encoding="ascii") as file:
+        for rr in store.messages("rr"):
+            if rr["label"] not in (Label.GAP, Label.NOISE):
+                file.write(f"{rr['rr_ms']:.3f}\n")
+
+
+def _row(message: Message) -> Message:
+    sent = datetime.fromtimestamp(message["ts"] / 1000, UTC).isoformat(timespec="milliseconds")
+    return {"t_s": message["t"], "sent_utc": sent} | {
+        key: _as_text(value) if isinstance(value, str) else value
+        for key, value in message.items()
+        if key not in LEFT_OUT
+    }
+
+
+def _as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) else cell

@@ -1,0 +1,79 @@
+"""Whom to monitor: the sources on the command line, or else the configuration's subjects."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hrv.errors import HrvError
+from hrvmon import recorded_sources
+from hrvmon.analysis import Analysis
+from hrvmon.config import Config, SubjectTable
+from hrvmon.errors import UsageError
+from hrvmon.options import Reading, parse_profile
+from hrvmon.sources import Wish, check_options, classify, has_scheme, parse_request
+
+KEYS = {  # the command line's options, as a subject's table spells them
+    "--channel": "channel",
+    "--annotator": "annotator",
+    "--rate": "rate_hz",
+    "--format": "format",
+    "--baud": "baud",
+    "--start-acquisition": "start_acquisition",
+}
+
+
+def gather_wishes(
+    arguments: Sequence[str], reading: Reading, analysis: Analysis, config: Config, folder: Path
+) -> list[Wish]:
+    """Return what to open. An argument that names one of the file's subjects stands for it."""
+    if not (arguments or config.subjects):
+        raise UsageError("name a SOURCE, such as sim, or a --config with [subjects.NAME] tables")
+    analysis.groups()
+    wishes = [
+        _from_table(argument, config.subjects[argument], reading, analysis, folder)
+        if argument in config.subjects
+        else Wish(parse_request(argument), reading, analysis)
+        for argument in arguments or config.subjects
+    ]
+    check_options([wish.request for wish in wishes], reading)
+    return wishes
+
+
+def _from_table(
+    name: str, table: SubjectTable, shared: Reading, analysis: Analysis, folder: Path
+) -> Wish:
+    own = {
+        "channel": None if table.channel is None else str(table.channel),
+        "rate_hz": table.rate_hz,
+        "annotator": table.annotator,
+        "serial_format": table.format,
+        "baud": table.baud,
+        "start_acquisition": table.start_acquisition,
+    }
+    given: dict[str, Any] = {key: value for key, value in own.items() if value is not None}
+    if table.profile:
+        given |= {"profile": parse_profile(table.profile), "profile_is_given": True}
+    beside = str(folder / Path(table.source).expanduser())
+    is_file = not has_scheme(table.source) and recorded_sources.is_on_disk(beside)
+    with _naming(f"subjects.{name}.source"):
+        request = classify(beside if is_file else table.source)._replace(given_name=name)
+    with _naming(f"subjects.{name}"):
+        check_options([request], replace(Reading(None, 0.0, shared.profile), **given))
+        analysis = Analysis(table.groups, table.metrics, table.alerts).over(analysis)
+        analysis.groups()
+    reading = replace(shared, **given)
+    return Wish(request, reading, analysis, lambda: _naming(f"subjects.{name}"))
+
+
+@contextlib.contextmanager
+def _naming(key: str) -> Iterator[None]:
+    """Make an error name the file's key, and not the option of the same meaning."""
+    try:
+        yield
+    except (UsageError, HrvError) as error:
+        text = str(error)
+        for option, own_key in KEYS.items():
+            text = text.replace(option, own_key)
+        raise UsageError(f"{key}: {text}") from None

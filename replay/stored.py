@@ -1,0 +1,17 @@
+"""Replay hrvmon's own recordings."""
+
+from collections.abc import Iterator
+
+from hrv.errors import InputError
+from stream.packing import unpack
+from stream.source import Event
+from stream.store import StoreError, StoreReader
+
+
+def stored_events(store: StoreReader) -> Iterator[tuple[float, Event]]:
+    """Yield each of the source's values, and the signal time at which it begins."""
+    for packed in store.events():
+        try:
+            yield packed.t, unpack(packed)
+        except InputError as error:
+            raise StoreError(f"{store.path} is damaged at {packed.t:.1f} s: {error}") from None

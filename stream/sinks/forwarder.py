@@ -1,0 +1,65 @@
+"""Publish a subject's raw signal, for another hrvmon to analyse."""
+
+import asyncio
+import base64
+import secrets
+
+from hrv.profiles import Profile
+from stream import forwarding
+from stream.messages import VERSION, Message
+from stream.mqtt_client import Broker
+from stream.packing import MAX_VALUES, Batch, Packed
+from stream.sinks.mqtt import MqttSink
+from stream.source import Event, State
+
+GATHER_S = 0.2  # of wall time for one message: the delay that forwarding adds
+
+
+class Forwarder(MqttSink):
+    """Sends the source's values in place of the messages, with the same backlog."""
+
+    def __init__(self, broker: Broker, subject: str, profile: Profile, synthetic: bool) -> None:
+        super().__init__(broker, subject)
+        self._heading: Message = {
+            "v": VERSION,
+            "type": forwarding.TYPE,
+            "subject": subject,
+            "run": secrets.token_hex(8),
+            "profile": profile.name,
+            "synthetic": synthetic,
+            "doubt": None,
+        }
+        self._count = 0
+        self._batch = Batch()
+
+    def keep(self, event: Event, t: float) -> None:
+        """Gather a value."""
+        if not self._batch:
+            asyncio.get_running_loop().call_later(GATHER_S, self._send_batch)
+        self._batch.add(event, t)
+        if self._batch.value_count >= MAX_VALUES:
+            self._send_batch()
+
+    def send(self, message: Message) -> None:
+        """Pass over the results, but tell the receiver when the source has ended."""
+        if message["type"] == "status" and message["state"] == State.ENDED:
+            self._send_batch()
+            self._send_packed(Packed(message["t"], forwarding.END, {}))
+
+    def _will(self) -> None:
+        """Leave no will: the receiver notices the silence."""
+
+    def _send_batch(self) -> None:
+        batch, self._batch = self._batch, Batch()
+        for packed in batch.packed():
+            self._send_packed(packed)
+            if packed.kind == "doubt":
+                self._heading["doubt"] = packed.fields["reason"]
+
+    def _send_packed(self, packed: Packed) -> None:
+        t, kind, fields, values = packed
+        data = None if values is None else base64.b64encode(values).decode()
+        super().send(
+            self._heading | {"n": self._count, "t": t, "kind": kind, "fields": fields, "data": data}
+        )
+        self._count += 1
