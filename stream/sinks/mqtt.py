@@ -86,9 +86,8 @@ class MqttSink(Sink):
 
     async def _connect_and_publish(self) -> None:
         async with connected(self._broker, self._identifier, self._will()) as client:
-            client.pending_calls_threshold = IN_FLIGHT
-            if self._takes_markers:
-                await client.subscribe(f"{self._broker.prefix}/{self._subject}/{MARK_TOPIC}", QOS)
+            client.pending_calls_threshold = IN_FLIGHT + 1  # `_receive` may publish an answer
+            await self._begin(client)
             if self._trouble is not None:
                 logger.info("reached %s", self.name)
             self._trouble = None
@@ -97,6 +96,11 @@ class MqttSink(Sink):
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._listen(client))
                 tasks.create_task(self._publish_queue(client, tasks))
+
+    async def _begin(self, client: aiomqtt.Client) -> None:
+        """Set up a new connection, before any message is published on it."""
+        if self._takes_markers:
+            await client.subscribe(f"{self._broker.prefix}/{self._subject}/{MARK_TOPIC}", QOS)
 
     def _will(self) -> aiomqtt.Will | None:
         will = {
@@ -110,11 +114,15 @@ class MqttSink(Sink):
         return aiomqtt.Will(topic(will, self._broker.prefix), to_json(will), QOS, retain=True)
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        """Take markers. Raises as soon as the link drops, not when a publish times out."""
+        """Take what arrives. Raises as soon as the link drops, not when a publish times out."""
         async for message in client.messages:
-            # A retained marker is from another time, and would come again at every connection.
-            if self.host and not message.retain:
-                self.host.mark(message.payload.decode(errors="replace"))
+            # What is retained is from another time, and would come again at every connection.
+            if not message.retain:
+                await self._receive(client, message)
+
+    async def _receive(self, client: aiomqtt.Client, message: aiomqtt.Message) -> None:  # noqa: ARG002
+        if self.host:
+            self.host.mark(message.payload.decode(errors="replace"))
 
     async def _publish_queue(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:
         # The will has replaced our status, or a restarted broker has forgotten everything.

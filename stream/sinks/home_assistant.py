@@ -1,0 +1,139 @@
+"""Announce a subject to Home Assistant, as a device whose sensors read the ordinary messages.
+
+Templates are built from the groups' declarations alone. A subject's name and the prefix appear only
+in topics and in the device's name, which Home Assistant does not render.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+
+import aiomqtt
+
+from stream.groups.declaration import Field, Group
+from stream.messages import Message, Quality, to_json, topic
+from stream.mqtt_client import QOS, Broker
+from stream.sinks.mqtt import MqttSink
+from stream.source import State
+
+# The defaults of Home Assistant's MQTT integration.
+DISCOVERY_PREFIX = "homeassistant"
+BIRTH_TOPIC = "homeassistant/status"
+BIRTH_PAYLOAD = b"online"
+
+ID_DIGITS = 16  # 64 bits of SHA-256
+EXPIRY_HOPS = 2  # a live source may overtake one window
+EXPIRY_MARGIN_S = 60  # a message waits for its labels, and for its turn to be computed
+
+
+class HomeAssistantSink(MqttSink):
+    """An `MqttSink` that announces its subject at each connection and each Home Assistant start."""
+
+    def __init__(
+        self, broker: Broker, subject: str, groups: Sequence[Group], takes_markers: bool = False
+    ) -> None:
+        super().__init__(broker, subject, takes_markers)
+        self._device = _Device(broker.prefix, subject)
+        self._discovery = to_json(self._device.discovery(groups))
+
+    async def _begin(self, client: aiomqtt.Client) -> None:
+        await super()._begin(client)
+        await client.subscribe(BIRTH_TOPIC, QOS)
+        await self._announce(client)
+
+    async def _receive(self, client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+        if message.topic.value != BIRTH_TOPIC:
+            await super()._receive(client, message)
+        elif message.payload == BIRTH_PAYLOAD:
+            await self._announce(client)
+
+    async def _announce(self, client: aiomqtt.Client) -> None:
+        config_topic = f"{DISCOVERY_PREFIX}/device/{self._device.id}/config"
+        await client.publish(config_topic, self._discovery, QOS, retain=True)
+
+
+class _Device:
+    """One subject, in the terms of Home Assistant's device discovery."""
+
+    def __init__(self, prefix: str, subject: str) -> None:
+        self._prefix = prefix
+        self._subject = subject
+        self._name = f"{prefix}/{subject}"
+        # An id may hold only ASCII letters, digits, _ and -, and cleaned names would collide.
+        self.id = f"hrvmon_{hashlib.sha256(self._name.encode()).hexdigest()[:ID_DIGITS]}"
+
+    def discovery(self, groups: Sequence[Group]) -> Message:
+        sensors = {"state": _verdict("State", self._topic("status"), "state", State)}
+        for group in groups:
+            sensors[f"{group.name}_quality"] = self._quality(group)
+            sensors |= {f"{group.name}_{f.key}": self._value(group, f) for f in group.fields}
+        return {
+            "device": {"identifiers": [self.id], "name": self._name},
+            "origin": {"name": "hrvmon", "sw_version": metadata.version("hrvmon")},
+            "components": {
+                key: {"platform": "sensor", "unique_id": f"{self.id}_{key}"} | sensor
+                for key, sensor in sensors.items()
+            },
+        }
+
+    def _quality(self, group: Group) -> Message:
+        metrics = self._topic("metrics", group.name)
+        return _verdict(f"Quality ({group.name})", metrics, "quality", Quality) | self._available(
+            group, {self._topic("status"): f"value_json.state != '{State.ENDED}'"}
+        )
+
+    def _value(self, group: Group, field: Field) -> Message:
+        """Return a sensor of good values only: a history or an automation would drop the doubt."""
+        metrics = self._topic("metrics", group.name)
+        is_good = f"value_json.quality == '{Quality.GOOD}'"
+        is_streaming = f"value_json.state == '{State.STREAMING}'"
+        hop_s = 0 if group.hop_s == "beat" else group.hop_s
+        sensor: Message = {
+            "name": f"{field.title or field.key} ({group.name})",
+            "state_topic": metrics,
+            # Asked here too, since the value may be taken before the availability is.
+            "value_template": _template(f"value_json.get('{field.key}') if {is_good} else None"),
+            "state_class": "measurement",
+            "enabled_by_default": bool(field.title),
+            # No will is sent if the broker goes down together with the monitor.
+            "expire_after": math.ceil(EXPIRY_HOPS * hop_s + EXPIRY_MARGIN_S),
+        }
+        if field.title:
+            sensor["suggested_display_precision"] = field.decimals
+        if field.unit:
+            sensor["unit_of_measurement"] = field.unit
+        return sensor | self._available(
+            group, {self._topic("status"): is_streaming, metrics: is_good}
+        )
+
+    def _available(self, group: Group, conditions: dict[str, str]) -> Message:
+        # An earlier run's sensors and retained values outlive a group that is no longer computed.
+        is_computed = {self._topic("settings"): f"'{group.name}' in value_json.groups.split(',')"}
+        return {
+            "availability_mode": "all",
+            "availability": [
+                {"topic": source, "value_template": _template(f"'online' if {test} else 'offline'")}
+                for source, test in (conditions | is_computed).items()
+            ],
+        }
+
+    def _topic(self, kind: str, group: str | None = None) -> str:
+        return topic({"type": kind, "subject": self._subject, "group": group}, self._prefix)
+
+
+def _verdict(name: str, source: str, key: str, options: Iterable[str]) -> Message:
+    """Return a sensor that is one of a few words, with the reason as its attribute."""
+    return {
+        "name": name,
+        "state_topic": source,
+        "value_template": _template(f"value_json.{key}"),
+        "device_class": "enum",
+        "options": list(options),
+        "json_attributes_topic": source,
+        "json_attributes_template": _template("{'reason': value_json.reason} | tojson"),
+    }
+
+
+def _template(expression: str) -> str:
+    return "{{ " + expression + " }}"
