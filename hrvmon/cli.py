@@ -52,13 +52,17 @@ def demo(
     duration: Annotated[
         float | None, _option("S", "Stop after this many seconds of real time.")
     ] = None,
+    web: Annotated[
+        str | None,
+        _option("[HOST:]PORT", "The dashboard's address.  [default: 8080, or any free port]"),
+    ] = None,
 ) -> None:
-    """Watch a synthetic subject, with its own MQTT broker. Needs nothing."""
+    """Watch a synthetic subject, with a dashboard and an MQTT broker. Needs nothing."""
     with _plain_failures():
         from hrvmon.demo import run_demo
         from hrvmon.options import parse_duration_s
 
-        raise typer.Exit(0 if run_demo(parse_duration_s(duration)) else FAILED)
+        raise typer.Exit(0 if run_demo(parse_duration_s(duration), web) else FAILED)
 
 
 @app.command()
@@ -114,6 +118,10 @@ def run(
     shard: Annotated[
         str | None, _option("K/N", "Take one share of the forwarded subjects.")
     ] = None,
+    web: Annotated[str | None, _option("[HOST:]PORT", "Serve the dashboard.")] = None,
+    home_assistant: Annotated[
+        bool, typer.Option("--home-assistant", help="Announce the sensors to Home Assistant.")
+    ] = False,
     quiet: Annotated[
         bool, typer.Option("--quiet", help="No console, and only warnings in the log.")
     ] = False,
@@ -151,7 +159,9 @@ def run(
             options.parse_shard(shard),
         )
         settings = read_config(config)
-        outputs = options.parse_outputs(settings, mqtt, forward, record, jsonl, quiet)
+        outputs = options.parse_outputs(
+            settings, mqtt, forward, record, jsonl, quiet, web, home_assistant
+        )
         analysis = options.parse_analysis(metrics, settings)
         folder = config.parent if config else Path()
         wishes = gather_wishes(sources or [], reading, analysis, settings, folder)

@@ -46,6 +46,7 @@ class MqttTable(_Table):
     cert_file: FilePath | None = None
     key_file: FilePath | None = None
     markers: bool = False
+    home_assistant: bool = False
 
 
 class SubjectTable(_Table):
@@ -69,6 +70,7 @@ class Config(_Table):
 
     record: FilePath | None = None
     forward: str | None = None
+    web: str | int | None = None
     groups: list[str] | None = None
     mqtt: MqttTable = MqttTable.model_construct()
     metrics: GroupSettings = {}

@@ -7,6 +7,7 @@ from hrv.profiles import ADULT
 from hrvmon.options import Outputs
 from hrvmon.run import run_subjects
 from hrvmon.session import Send, Subject
+from hrvmon.web.site import LOOPBACK, Site, parse_site
 from replay.pacing import play
 from replay.synthetic import SyntheticSubject, open_synthetic
 from stream.groups import select_groups
@@ -18,13 +19,15 @@ logger = logging.getLogger(__name__)
 
 GROUPS = select_groups()
 DEMO_SUBJECT = SyntheticSubject(pvc_pct=0.7)
+DEMO_PORT = 8080
 SPARE_BEATS = 1.05  # for the intervals that ectopic beats spoil
 SETTLING_S = 8.0  # a window's message follows its end by a few beats
 SHOWN_S = 60.0  # of the fast-forward, to fill the tachogram
 
 
-def run_demo(duration_s: float) -> bool:
+def run_demo(duration_s: float, web: str | None = None) -> bool:
     """Run the demo for `duration_s` of real time. Return whether nothing failed."""
+    site = parse_site(web) if web else Site(LOOPBACK, DEMO_PORT, any_port_will_do=True)
     rush_s = _time_to_fill_s() + SETTLING_S
     logger.info("a SYNTHETIC subject, fast-forwarded by %d min to fill every window", rush_s // 60)
     recording = open_synthetic(DEMO_SUBJECT)
@@ -37,7 +40,7 @@ def run_demo(duration_s: float) -> bool:
         GROUPS,
         gate=lambda send: _FastForward(send, rush_s - SHOWN_S),
     )
-    return run_subjects([subject], [], GROUPS, Outputs("embedded"))
+    return run_subjects([subject], [], GROUPS, Outputs("embedded", web=site))
 
 
 def _time_to_fill_s() -> float:

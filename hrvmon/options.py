@@ -11,6 +11,7 @@ from hrvmon.analysis import Analysis
 from hrvmon.brokers import parse_broker
 from hrvmon.config import Config, MqttTable
 from hrvmon.errors import UsageError
+from hrvmon.web.site import Site, parse_site
 from stream.groups import select_groups
 from stream.mqtt_client import Broker
 
@@ -42,6 +43,7 @@ class Outputs:
     record: Path | None = None
     forward: Broker | None = None
     mqtt: MqttTable = field(default_factory=MqttTable.model_construct)
+    web: Site | None = None
 
 
 def parse_speed(text: str | None) -> float | None:
@@ -100,9 +102,11 @@ def parse_outputs(
     record: Path | None,
     jsonl: str | None,
     quiet: bool,
+    web: str | None = None,
+    home_assistant: bool = False,
 ) -> Outputs:
     """Return where the messages go. The command line overrides the configuration."""
-    table = config.mqtt
+    table = config.mqtt.model_copy(update={"home_assistant": True} if home_assistant else None)
     broker: Broker | Literal["embedded"] | None = None
     if (url := table.url if mqtt is None else mqtt) == "embedded":
         broker = "embedded"
@@ -110,10 +114,13 @@ def parse_outputs(
         usage = "mqtt://HOST[:PORT], mqtts://HOST[:PORT] or embedded"
         what = "mqtt.url" if mqtt is None else "--mqtt"
         broker = parse_broker(url, table, what, usage, has_prefix=False)
-    elif table.markers:
-        raise UsageError("mqtt.markers needs a broker; set mqtt.url or --mqtt")
+    elif table.markers or table.home_assistant:
+        what = "mqtt.markers" if table.markers else "Home Assistant"
+        raise UsageError(f"{what} needs a broker; set mqtt.url or --mqtt")
     onward = None
     if (url := config.forward if forward is None else forward) is not None:
         what = "forward" if forward is None else "--forward"
         onward = parse_broker(url, table, what, "mqtt[s]://HOST[:PORT]/PREFIX", has_prefix=True)
-    return Outputs(broker, jsonl, quiet, record or config.record, onward, table)
+    address = config.web if web is None else web
+    site = None if address is None else parse_site(str(address))
+    return Outputs(broker, jsonl, quiet, record or config.record, onward, table, site)

@@ -20,6 +20,7 @@ from hrvmon.request import Kind
 from hrvmon.session import Session, Subject
 from hrvmon.sources import Wish, open_subjects
 from hrvmon.terminal import exit_at_once_on_signal, for_the_shell, on_stop_signal
+from hrvmon.web.board import Board
 from stream.groups import Group
 from stream.messages import Message, is_curve, to_json
 from stream.mqtt_client import Broker
@@ -27,6 +28,7 @@ from stream.sinks.base import Sink, SinkError
 from stream.sinks.console import ConsoleSink
 from stream.sinks.display import PlainLines
 from stream.sinks.forwarder import Forwarder
+from stream.sinks.home_assistant import HomeAssistantSink
 from stream.sinks.lines import LineSink
 from stream.sinks.mqtt import MqttSink
 from stream.sinks.recorder import Recorder
@@ -65,20 +67,29 @@ async def _run(
     async with contextlib.AsyncExitStack() as stack:
         shared = [_jsonl_sink(outputs.jsonl, stack)] if outputs.jsonl else []
         _compile(groups)
-        broker, hint = outputs.broker, ""
+        broker, hints, board = outputs.broker, [], None
+        if outputs.web:
+            from hrvmon.web.server import serving
+
+            board = Board()
+            hints.append(
+                f"Dashboard: {await stack.enter_async_context(serving(board, outputs.web))}"
+            )
         if broker == "embedded":
             from stream.sinks.broker import embedded_broker
 
             started = await stack.enter_async_context(embedded_broker())
             broker = replace(started, prefix=outputs.mqtt.prefix)
-            hint = f"Try: {_subscribe_command(broker)}"
+            hints.append(f"Try: {_subscribe_command(broker)}")
         shown = not outputs.quiet and outputs.jsonl != "-" and sys.stdout is not None
         if shown:
-            shared.append(_console_sink([subject.name for subject in subjects], groups, hint))
+            shared.append(
+                _console_sink([subject.name for subject in subjects], groups, "\n".join(hints))
+            )
         console = next((sink for sink in shared if isinstance(sink, ConsoleSink)), None)
-        if hint and not console:
+        for hint in [] if console else hints:
             logger.log(logging.WARNING if outputs.quiet else logging.INFO, "%s", hint)
-        session = Session(shared, lambda subject: _own_sinks(subject, broker, outputs))
+        session = Session(shared, lambda subject: _own_sinks(subject, broker, board, outputs))
         soon = asyncio.get_running_loop().call_soon_threadsafe
         stack.enter_context(on_stop_signal(lambda: soon(session.stop)))
         if shown and sys.stdout.isatty() and keyboard.is_attended():
@@ -91,7 +102,9 @@ async def _run(
         return await session.run(subjects, arrivals)
 
 
-def _own_sinks(subject: Subject, broker: Broker | None, outputs: Outputs) -> list[Sink]:
+def _own_sinks(
+    subject: Subject, broker: Broker | None, board: Board | None, outputs: Outputs
+) -> list[Sink]:
     sinks: list[Sink] = []
     if outputs.record:
         about = {
@@ -102,7 +115,11 @@ def _own_sinks(subject: Subject, broker: Broker | None, outputs: Outputs) -> lis
         writer = StoreWriter(outputs.record, about | for_recording(subject.groups, subject.rules))
         logger.info("%s: recording to %s", subject.name, writer.path)
         sinks.append(Recorder(writer))
-    if broker:
+    if board:
+        sinks.append(board.add(subject.name, subject.groups))
+    if broker and outputs.mqtt.home_assistant:
+        sinks.append(HomeAssistantSink(broker, subject.name, subject.groups, outputs.mqtt.markers))
+    elif broker:
         sinks.append(MqttSink(broker, subject.name, outputs.mqtt.markers))
     if outputs.forward:
         synthetic = subject.settings["synthetic"]

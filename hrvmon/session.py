@@ -109,23 +109,7 @@ class Session:
         _hold(self._monitoring, subject.name, self._spawn(self._monitor(subject, own)))
 
     async def _monitor(self, subject: Subject, own: Sequence[Sink]) -> None:
-        sinks = [*self._shared, *own]
-
-        def send(message: Message) -> None:
-            for sink in sinks:
-                sink.send(message)
-
-        def keep(event: Event, t: float) -> None:
-            for sink in own:
-                sink.keep(event, t)
-
-        async def drain() -> None:
-            for sink in sinks:
-                await sink.drain()
-
-        monitor = Monitor(subject.groups, subject.profile, subject.rules)
-        gated = subject.gate(send) if subject.gate else send
-        runner = Runner(subject.name, monitor, subject.pace, gated, drain, keep)
+        runner = _runner(subject, self._shared, own)
         self._runners[subject.name] = runner
         for sink in own:
             sink.host = runner
@@ -185,6 +169,32 @@ class Session:
         except Exception as error:
             self._succeeded = False
             logger.error("%s", error, exc_info=not isinstance(error, HrvError))
+
+
+def _runner(subject: Subject, shared: Sequence[Sink], own: Sequence[Sink]) -> Runner:
+    sinks = [*shared, *own]
+    send = _to_each([sink.send for sink in sinks if not sink.keeps_history])
+    gated = subject.gate(send) if subject.gate else send
+    historians = [sink.send for sink in sinks if sink.keeps_history]
+
+    def keep(event: Event, t: float) -> None:
+        for sink in own:
+            sink.keep(event, t)
+
+    async def drain() -> None:
+        for sink in sinks:
+            await sink.drain()
+
+    monitor = Monitor(subject.groups, subject.profile, subject.rules)
+    return Runner(subject.name, monitor, subject.pace, _to_each([*historians, gated]), drain, keep)
+
+
+def _to_each(sends: Sequence[Send]) -> Send:
+    def send(message: Message) -> None:
+        for one in sends:
+            one(message)
+
+    return send
 
 
 def _hold(tasks: dict[str, Task], name: str, task: Task) -> None:

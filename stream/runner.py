@@ -88,9 +88,9 @@ class Runner:
             finally:
                 await closing
 
-    def mark(self, text: str) -> None:
-        """Add a marker at the present signal time, or warn why not."""
-        now_s, text = time.monotonic(), text.strip()
+    def mark(self, text: str) -> bool:
+        """Add a marker at the present signal time, and return whether it was taken."""
+        now_s, text = time.monotonic(), text.encode(errors="replace").decode().strip()
         while self._marked_at_s and now_s - self._marked_at_s[0] > 60:
             self._marked_at_s.popleft()
         if len(text) > MAX_MARKER_LENGTH or len(self._marked_at_s) >= MAX_MARKERS_A_MINUTE:
@@ -101,6 +101,8 @@ class Runner:
             for output in self._feed(Marker(text)):
                 if not isinstance(output, Job):
                     self._emit(output)
+            return True
+        return False
 
     def alert(self, rule: str, active: bool, reason: str) -> None:
         """Raise or clear an alert that does not follow from the signal, such as a full disk."""

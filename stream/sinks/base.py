@@ -25,8 +25,8 @@ class SinkError(HrvError):
 class Host(Protocol):
     """What a subject's own sink may ask of that subject."""
 
-    def mark(self, text: str) -> None:
-        """Add a marker."""
+    def mark(self, text: str) -> bool:
+        """Add a marker, and return whether it was taken."""
 
     def alert(self, rule: str, active: bool, reason: str) -> None:
         """Raise or clear an alert."""
@@ -37,6 +37,8 @@ class Sink(ABC):
 
     A subclass writes `run`, which takes from the left of `_queue` and calls `_delivered`.
     """
+
+    keeps_history = False  # whether it wants even what a fast-forward hides from the others
 
     def __init__(self, name: str) -> None:
         self.name = name

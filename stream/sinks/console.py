@@ -1,8 +1,6 @@
 """The live console: one subject in full, or several at a line each."""
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from rich import box
 from rich.console import Console, Group, RenderableType
@@ -17,14 +15,12 @@ from stream.messages import Message, Quality
 from stream.plain_text import harmless
 from stream.sinks.base import Sink
 from stream.sinks.display import clock, readings, spoken
+from stream.sinks.latest import Latest
 from stream.source import State
-from stream.windows import Beats
 
 REFRESHES_PER_S = 4
 SPARKS = "▁▂▃▄▅▆▇█"
 EXCLUDED_SPARK = "×"
-SPARKLINE_BEATS = 300  # enough for the widest terminal
-PULSE_BEATS = 5
 BAR_CELLS = 4
 FRAME_CELLS = 4
 SUBJECT_CELLS = 18
@@ -47,66 +43,6 @@ STYLES: dict[str, str] = {
 }
 
 
-@dataclass
-class _Subject:
-    """The latest that is known of one subject."""
-
-    name: str
-    t: float = 0.0
-    synthetic: bool = False
-    state: str = State.CONNECTING
-    reason: str | None = None
-    intervals: deque[Message] = field(default_factory=lambda: deque(maxlen=SPARKLINE_BEATS))
-    metrics: dict[str, Message] = field(default_factory=dict)
-    alerts: dict[str, str] = field(default_factory=dict)  # the reason for each raised rule
-    normal_count: int = 0
-    counted_at: dict[str, int] = field(default_factory=dict)  # at each group's last message
-
-    def note(self, message: Message) -> None:
-        self.t = max(self.t, message["t"])
-        match message["type"]:
-            case "settings":
-                self.synthetic = message.get("synthetic", False)
-            case "status":
-                self.state, self.reason = message["state"], message["reason"]
-            case "alert":
-                # A new dictionary, as the drawing thread may be reading the old one.
-                alerts = self.alerts | {message["rule"]: message["reason"]}
-                if not message["active"]:
-                    del alerts[message["rule"]]
-                self.alerts = alerts
-            case "rr":
-                self.intervals.append(message)
-                self.normal_count += message["label"] == "normal"
-            case "metrics":
-                self.metrics[message["group"]] = message
-                self.counted_at[message["group"]] = self.normal_count
-
-    @property
-    def title(self) -> str:
-        return f"{self.name} (SYNTHETIC)" if self.synthetic else self.name
-
-    def pulse(self) -> str:
-        """Return the rate of the last few real beats, or dashes."""
-        last = list(self.intervals)[-PULSE_BEATS:]
-        rr_ms = [rr["rr_ms"] for rr in last if rr["label"] in ("normal", "ectopic", "irregular")]
-        if self.state != State.STREAMING or not rr_ms:
-            return "--"
-        return f"{60_000 * len(rr_ms) / sum(rr_ms):.0f}"
-
-    def fill_pct(self, group: MetricGroup) -> float:
-        """Return how full a window is by now, which may be minutes after its last message."""
-        fill_pct: float = self.metrics[group.name]["fill_pct"]
-        if isinstance(group.window, Beats):
-            since = self.normal_count - self.counted_at.get(group.name, self.normal_count)
-            fill_pct += 100 * since / group.window.count
-        return min(fill_pct, 99)
-
-    def condition(self) -> Text:
-        words = f"{spoken(self.state)}: {self.reason}" if self.reason else spoken(self.state)
-        return Text(harmless(words), STYLES[self.state])
-
-
 class ConsoleSink(Sink):
     """Keeps the latest values, which rich draws from a thread of its own."""
 
@@ -119,7 +55,7 @@ class ConsoleSink(Sink):
     ) -> None:
         super().__init__("the console")
         self._console = console
-        self._subjects = {name: _Subject(name) for name in subjects}
+        self._subjects = {name: Latest(name) for name in subjects}
         self._groups = groups
         self._footer = footer
         self._draft: str | None = None
@@ -143,7 +79,7 @@ class ConsoleSink(Sink):
     def _note(self, message: Message) -> None:
         name = message["subject"]
         if message["seq"] == 0 or name not in self._subjects:
-            self._subjects[name] = _Subject(name)
+            self._subjects[name] = Latest(name)
         self._subjects[name].note(message)
         if message["type"] == "marker":
             self._last_marker = f"Marked {name} at {clock(message['t'])}: {message['text']}"
@@ -157,7 +93,11 @@ class ConsoleSink(Sink):
             if len(subjects) == 1
             else _overview(subjects, self._console.height)
         )
-        notes = [Text(harmless(note), "dim") for note in (self._footer, self._last_marker) if note]
+        notes = [
+            Text(harmless(note), "dim")
+            for note in (*self._footer.splitlines(), self._last_marker)
+            if note
+        ]
         if self._draft:
             notes.append(Text(f"marker: {self._draft}"[-width + 1 :], "bold"))
         elif self._draft is not None and not self._last_marker:
@@ -165,13 +105,13 @@ class ConsoleSink(Sink):
         return Group(view, *notes)
 
 
-def _in_full(subject: _Subject, shown: Sequence[MetricGroup], width: int) -> RenderableType:
+def _in_full(subject: Latest, shown: Sequence[MetricGroup], width: int) -> RenderableType:
     heading = Table.grid(expand=True, padding=(0, 3))
     heading.add_column(no_wrap=True)
     heading.add_column(ratio=1)
     heading.add_column(justify="right", no_wrap=True)
     pulse = Text.assemble(("♥ ", "red"), (subject.pulse(), "bold"), " bpm")
-    heading.add_row(pulse, subject.condition(), clock(subject.t))
+    heading.add_row(pulse, _condition(subject), clock(subject.t))
 
     groups = Table.grid(expand=True)
     groups.add_column(style="bold", width=NAME_CELLS, no_wrap=True)
@@ -191,7 +131,7 @@ def _in_full(subject: _Subject, shown: Sequence[MetricGroup], width: int) -> Ren
     return Panel(Group(heading, *alerts, tachogram, "", groups), title=Text(subject.title, "bold"))
 
 
-def _overview(subjects: Sequence[_Subject], height: int) -> RenderableType:
+def _overview(subjects: Sequence[Latest], height: int) -> RenderableType:
     """Give each subject a line. If they do not all fit, those in trouble come first."""
     room = max(height - OVERVIEW_FRAME_LINES, 1)
     if len(subjects) > room:
@@ -212,13 +152,19 @@ def _overview(subjects: Sequence[_Subject], height: int) -> RenderableType:
             subject.pulse(),
             _one_value(subject.metrics.get("time"), "rmssd_ms"),
             _one_value(subject.metrics.get("sigma_d"), "sigma_d_ms"),
-            Text(" ").join([*_raised(subject), subject.condition()]),
+            Text(" ").join([*_raised(subject), _condition(subject)]),
         )
     hidden = len(subjects) - room
     return Group(table, Text(f"and {hidden} more", "dim")) if hidden > 0 else table
 
 
-def _raised(subject: _Subject) -> list[Text]:
+def _condition(subject: Latest) -> Text:
+    state = spoken(subject.state)
+    words = f"{state}: {subject.reason}" if subject.reason else state
+    return Text(harmless(words), STYLES[subject.state])
+
+
+def _raised(subject: Latest) -> list[Text]:
     """Name the raised alerts that the state does not already show."""
     return [Text(harmless(rule), ALERT_STYLE) for rule in subject.alerts if rule not in BUILT_IN]
 

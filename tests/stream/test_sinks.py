@@ -74,7 +74,7 @@ async def test_long_names_and_many_subjects_never_hide_one_in_trouble():
     assert lines[2].startswith("patient_29")
     assert "no signal" in lines[2]
     assert lines[3].split()[-1] == "streaming"
-    assert lines[-1] == "and 11 more"
+    assert lines[-1] == "and 13 more"
 
 
 def test_plain_lines_thin_out_the_per_beat_group():

@@ -1,0 +1,143 @@
+"""The dashboard's routes. A page asks for what is current, so nothing queues for a slow one."""
+
+import contextlib
+import os
+from collections.abc import AsyncIterator
+from http import HTTPStatus
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from hrv.errors import HrvError
+from hrvmon.web import views
+from hrvmon.web.board import Board, Panel
+from hrvmon.web.site import Site
+from stream.messages import to_json
+from stream.source import State
+
+STATIC = Path(__file__).with_name("static")
+CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
+MAX_REQUEST_BYTES = 1 << 14
+CLOSING_S = 0.5
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class WebError(HrvError):
+    """The dashboard cannot listen."""
+
+
+@contextlib.asynccontextmanager
+async def serving(board: Board, site: Site) -> AsyncIterator[str]:
+    """Serve the dashboard, and give its URL."""
+    runner = web.AppRunner(_application(board, site), access_log=None, shutdown_timeout=CLOSING_S)
+    await runner.setup()
+    try:
+        await _listen(runner, site)
+        host = f"[{site.host}]" if ":" in site.host else site.host
+        yield f"http://{host}:{runner.addresses[0][1]}/"
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, site: Site) -> None:
+    for port in (site.port, 0):
+        try:
+            await web.TCPSite(runner, site.host, port).start()
+        except OSError as error:
+            if not (port and site.any_port_will_do):
+                cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+                raise WebError(
+                    f"cannot listen on {site.host}:{port}: {cause}; choose another --web"
+                ) from None
+        else:
+            return
+
+
+def _application(board: Board, site: Site) -> web.Application:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if objection := site.objection(request.headers):
+            status, words = objection
+            asks = status == HTTPStatus.UNAUTHORIZED
+            challenge = {"WWW-Authenticate": 'Basic realm="hrvmon", charset="UTF-8"'}
+            return web.Response(status=status, text=words, headers=challenge if asks else None)
+        response = await handler(request)
+        response.headers.update(HEADERS)
+        return response
+
+    routes = _Routes(board)
+    application = web.Application(middlewares=[guard], client_max_size=MAX_REQUEST_BYTES)
+    application.add_routes(
+        [
+            web.get("/healthz", routes.health),
+            web.get("/api/latest", routes.latest),
+            web.post("/api/marker", routes.marker),
+            web.get("/view/ward", routes.ward),
+            web.get("/view/subject", routes.subject),
+            web.get("/view/trace", routes.trace),
+            web.get("/{file:.*}", routes.file),
+        ]
+    )
+    return application
+
+
+class _Routes:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        # The types are named here, as Windows' registry may call a script plain text.
+        self._files = {
+            path.relative_to(STATIC).as_posix(): (path.read_bytes(), CONTENT_TYPES[path.suffix])
+            for path in STATIC.rglob("*")
+            if path.suffix in CONTENT_TYPES
+        }
+
+    async def file(self, request: web.Request) -> web.Response:
+        if (found := self._files.get(request.match_info["file"] or "index.html")) is None:
+            raise web.HTTPNotFound
+        return web.Response(body=found[0], content_type=found[1], charset="utf-8")
+
+    async def health(self, _: web.Request) -> web.Response:
+        panels = self._board.panels.values()
+        return _json({"subjects": len(panels), "live": sum(panel.is_live for panel in panels)})
+
+    async def latest(self, _: web.Request) -> web.Response:
+        return _json({name: views.latest(panel) for name, panel in self._board.panels.items()})
+
+    async def ward(self, _: web.Request) -> web.Response:
+        return _json({"tiles": [views.tile(panel) for panel in self._board.panels.values()]})
+
+    async def subject(self, request: web.Request) -> web.Response:
+        return _json(views.subject(self._panel(request.query.get("name"))))
+
+    async def trace(self, request: web.Request) -> web.Response:
+        return _json(views.trace(self._panel(request.query.get("name"))))
+
+    async def marker(self, request: web.Request) -> web.Response:
+        try:
+            marker = await request.json() if request.content_type == "application/json" else None
+        except (ValueError, RecursionError):
+            marker = None
+        match marker:
+            case {"subject": str(name), "text": str(text)}:
+                panel = self._panel(name)
+            case _:
+                raise web.HTTPBadRequest(text='Send JSON: {"subject": NAME, "text": TEXT}')
+        if not (panel.host and panel.host.mark(text)):
+            ended = panel.latest.state == State.ENDED
+            cause = "this subject has ended" if ended else "it is empty, too long, or one too many"
+            raise web.HTTPConflict(text=f"The marker was not added: {cause}.")
+        return _json({})
+
+    def _panel(self, name: str | None) -> Panel:
+        if name not in self._board.panels:
+            raise web.HTTPNotFound(text="There is no such subject.")
+        return self._board.panels[name]
+
+
+def _json(content: dict[str, object]) -> web.Response:
+    return web.Response(text=to_json(content), content_type="application/json")

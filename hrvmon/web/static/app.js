@@ -1,0 +1,75 @@
+// Asks the monitor for what is current, shows the view in the address, and says when it cannot.
+
+import { showTrace } from "./ecg.js";
+import { showSubject } from "./subject.js";
+import { showWard } from "./ward.js";
+
+const VIEW_EVERY_MS = 1000;
+const TRACE_EVERY_MS = 200;
+const LOST_AFTER_MS = 3000;
+const byId = (id) => document.getElementById(id);
+const chosen = () => new URLSearchParams(location.hash.slice(1)).get("subject");
+let answeredMs = performance.now();
+
+// Returns null for a subject that the monitor does not have, or no longer wanted.
+async function view(route) {
+  const name = chosen();
+  const url = `view/${route}?name=${encodeURIComponent(name ?? "")}`;
+  const response = await fetch(url, { signal: AbortSignal.timeout(LOST_AFTER_MS) });
+  const content = response.status === 404 ? null : await response.json();
+  return name === chosen() ? content : null;
+}
+
+async function refresh() {
+  const inWard = chosen() === null;
+  const content = await view(inWard ? "ward" : "subject");
+  if (inWard && content?.tiles.length === 1 && !location.hash) {
+    location.replace(`#subject=${encodeURIComponent(content.tiles[0].name)}`);
+    return;
+  }
+  byId("ward").hidden = !(inWard && content);
+  byId("subject").hidden = inWard || !content;
+  byId("empty").hidden = Boolean(inWard ? content?.tiles.length : content);
+  if (content && inWard) showWard(content.tiles);
+  else if (content) showSubject(content);
+  answeredMs = performance.now();
+  checkConnection();
+}
+
+async function refreshTrace() {
+  const trace = byId("ecg").offsetParent && !document.hidden && (await view("trace"));
+  if (trace) showTrace(trace);
+}
+
+function checkConnection() {
+  const isLost = performance.now() - answeredMs > LOST_AFTER_MS;
+  byId("lost").hidden = !isLost;
+  document.body.classList.toggle("lost", isLost);
+}
+
+// Any failure, of the network or of the page, shows as a lost connection.
+const attempt = (action) => action().catch((error) => console.warn(error));
+
+async function repeat(action, everyMs) {
+  await attempt(action);
+  setTimeout(repeat, everyMs, action, everyMs);
+}
+
+async function addMarker(event) {
+  event.preventDefault();
+  const input = event.target.elements.text;
+  const body = JSON.stringify({ subject: chosen(), text: input.value.trim() || "marker" });
+  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body };
+  const response = await fetch("api/marker", request).catch(() => null);
+  byId("mark-error").textContent = response?.ok ? "" : ((await response?.text()) ?? "The marker was not added: no connection.");
+  if (response?.ok) input.value = "";
+}
+
+byId("mark").addEventListener("submit", addMarker);
+addEventListener("hashchange", () => {
+  byId("subject").hidden = true; // one subject's values must never stand under another's address
+  attempt(refresh);
+});
+setInterval(checkConnection, TRACE_EVERY_MS);
+repeat(refresh, VIEW_EVERY_MS);
+repeat(refreshTrace, TRACE_EVERY_MS);

@@ -1,0 +1,195 @@
+"""The dashboard, over HTTP and in Chromium."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+
+import numpy as np
+import pytest
+import requests
+from playwright.sync_api import expect, sync_playwright
+
+from hrvmon.errors import UsageError
+from hrvmon.web import board, views
+from hrvmon.web.site import parse_site
+from stream.groups import select_groups
+from stream.source import EcgChunk, Gap, Intervals
+from tests.brokers import free_port
+from tests.messages import monitored
+from tests.processes import PATIENCE_S, hrvmon, posix_only, running
+
+TOKEN = "a long enough secret"
+HOSTILE = "<img src=x onerror=alert(1)>"
+
+
+@contextlib.contextmanager
+def dashboard(*arguments):
+    with running(*arguments) as process, requests.Session() as http:
+        http.trust_env = False
+        process.url, process.http = process.err.wait_for("Dashboard: ").split()[-1], http
+        yield process
+
+
+@pytest.fixture
+def page():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        page = browser.new_page()
+        expect.set_options(timeout=1000 * PATIENCE_S)
+        page.errors = []
+        page.on("pageerror", lambda error: page.errors.append(error))
+        page.on("console", lambda note: page.errors.append(note.text))
+        yield page
+        browser.close()
+
+
+def test_the_demo_shows_its_history_at_once_and_takes_a_marker(page):
+    with dashboard("demo", "--web", 0) as process:
+        process.out.wait_for("1:05:0")
+        page.goto(process.url)
+        for card in page.locator("[data-reading]").all():
+            expect(card.locator(".quality")).to_have_text("✓ good")
+            expect(card.locator(".figure")).to_have_text(re.compile(r"\d"))
+        trend = process.http.get(f"{process.url}view/subject?name=demo").json()["trends"]["sampen"]
+        assert trend[-1][0] - trend[0][0] > 3600
+        clock = page.locator(".clock")
+        expect(clock).not_to_have_text(clock.inner_text())
+        ecg = "document.querySelector('#ecg canvas')?.toDataURL()"
+        before = page.evaluate(ecg)
+        expect(clock).not_to_have_text(clock.inner_text())
+        assert page.evaluate(ecg) != before
+
+        page.get_by_label("Marker text").fill(HOSTILE)
+        page.get_by_role("button", name="Add marker").click()
+        expect(page.locator("#markers li")).to_contain_text(HOSTILE)
+        process.out.wait_for(f"marker: {HOSTILE}")
+        page.set_viewport_size({"width": 360, "height": 700})
+        expect(clock).not_to_have_text(clock.inner_text())
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.errors == []
+
+
+@posix_only
+def test_the_ward_says_when_it_has_lost_the_monitor_and_finds_it_again(page):
+    ward = ["run", "<b>ann&co=sim", "bob=sim:hr_bpm=120", "--speed", 3, "--web", free_port()]
+    with dashboard(*ward) as process:
+        page.goto(process.url)
+        expect(page.locator(".tile .name")).to_have_text(["<b>ann&co", "bob"])
+        pulse = page.locator(".tile .pulse .figure").last
+        expect(pulse).to_have_text(re.compile(r"^1[0-3]\d$"))
+        assert page.errors == []
+        process.send_signal(signal.SIGSTOP)
+        expect(page.locator("#lost")).to_be_visible()
+        expect(pulse).to_be_hidden()
+    with dashboard(*ward):
+        expect(page.locator("#lost")).to_be_hidden()
+        page.locator(".tile").first.click()
+        expect(page.locator("h1 .name")).to_have_text("<b>ann&co")
+        expect(page.locator("[data-reading=sigma_d_ms] .note")).to_contain_text("min left")
+
+
+def test_other_sites_and_bad_requests_are_refused():
+    with dashboard("run", "sim", "--web", 0, "--speed", 5) as process:
+        http, url = process.http, process.url
+        process.out.wait_for("streaming")
+        assert http.get(f"{url}healthz").json() == {"subjects": 1, "live": 1}
+        assert (
+            http.get(f"{url}api/latest").json()["sim"]["metrics"]["dvv"]["quality"] == "warming_up"
+        )
+        marker = {"subject": "sim", "text": "x"}
+        answers = [
+            http.get(url, headers={"Host": "rebound.example"}),
+            http.post(f"{url}api/marker", json=marker, headers={"Origin": "http://other.example"}),
+            http.post(f"{url}api/marker", data="text=x"),
+            http.post(f"{url}api/marker", json=[]),
+            http.post(f"{url}api/marker", json=marker | {"subject": "nobody"}),
+            http.get(f"{url}%2e%2e/server.py"),
+            http.post(f"{url}api/marker", json=marker | {"text": "x" * 2000}),
+            http.post(f"{url}api/marker", json=marker | {"text": "x" * 20_000}),
+        ]
+        assert [answer.status_code for answer in answers] == [
+            403,
+            403,
+            400,
+            400,
+            404,
+            404,
+            409,
+            413,
+        ]
+        taken = hrvmon("run", "sim", "--web", url.split(":")[-1].strip("/"))
+        assert (taken.returncode, "already in use" in taken.stderr) == (1, True)
+
+
+def test_a_token_guards_every_route_and_is_never_logged(monkeypatch):
+    monkeypatch.setitem(os.environ, "HRVMON_WEB_TOKEN", TOKEN)
+    with dashboard("run", "sim", "--web", 0) as process:
+        get, url = process.http.get, f"{process.url}api/latest"
+        assert [
+            get(url, auth=auth).status_code for auth in (None, ("a", "wrong"), ("a", TOKEN))
+        ] == [401, 401, 200]
+        assert get(url, headers={"Authorization": f"Bearer {TOKEN}"}).ok
+    assert TOKEN not in "".join(process.err.all() + process.out.all())
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0.0.0.0:80", "needs HRVMON_WEB_TOKEN"),
+        ("[::]:80", "needs"),
+        (":80", "takes"),
+        ("web", "takes"),
+        ("99999", "takes"),
+    ],
+)
+def test_an_address_is_checked_before_anything_listens(monkeypatch, text, cause):
+    monkeypatch.delenv("HRVMON_WEB_TOKEN", raising=False)
+    with pytest.raises(UsageError, match=cause):
+        parse_site(text)
+
+
+def panel_after(*events):
+    panel = board.Panel("s", select_groups(["time", "sigma_d"]))
+    for message in monitored(events, ["time", "sigma_d"])[:-1]:
+        panel._note(message)
+    return panel
+
+
+BEATS = Intervals(1000 + 30 * np.sin(np.arange(120)))
+
+
+def test_warm_up_shows_the_time_left():
+    readings = views.subject(panel_after(BEATS))["readings"]
+    assert [readings[key]["note"] for key in ("rmssd_ms", "sigma_d_ms")] == [
+        "about 3 min left",
+        "about 7 min left",
+    ]
+    assert readings["sampen"]["quality"] == "off"
+
+
+def test_a_value_that_is_not_live_has_no_figure(monkeypatch):
+    assert views.subject(panel_after(BEATS))["readings"]["rmssd_ms"]["figure"] != "--"
+    lost = views.subject(panel_after(BEATS, Gap(30)))
+    monkeypatch.setattr(board, "STALE_AFTER_S", 0)
+    stale = views.subject(panel_after(BEATS))
+    assert (lost["state"], stale["state"]) == ("no_signal", "stale")
+    for view in (lost, stale):
+        reading = view["readings"]["rmssd_ms"]
+        assert (view["pulse"], reading["figure"], reading["quality"]) == ("--", "--", "withheld")
+        assert reading["note"]
+
+
+def test_a_fast_ecg_is_thinned_with_its_peaks_and_gaps():
+    panel = board.Panel("s", [])
+    spike = np.zeros(6000)
+    spike[3001] = 9
+    for t in (0.0, 100.0, 104.0):
+        panel.keep(EcgChunk(spike, 2000), t)
+    trace = views.trace(panel)
+    assert len(trace["t"]) <= 1.1 * views.TRACE_POINTS
+    assert (trace["ecg"].count(9), trace["ecg"].count(None)) == (2, 1)
