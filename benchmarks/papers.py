@@ -17,8 +17,8 @@ from benchmarks.pipeline import monitored
 from benchmarks.records import normal_intervals_ms, records_in
 from benchmarks.tables import print_table
 from hrv.arrays import Floats
-from replay.interval_file import open_intervals
 from replay.physionet import cache_folder
+from replay.text import open_text
 from stream import Intervals
 
 # Sunkaria and Marwaha, Tables I and II. Their SDs for women at 4000 repeat the means, a misprint.
@@ -120,9 +120,9 @@ def _sigma_d_rows(healthy: Iterable[Floats], chf: Path) -> Iterator[Sequence[obj
     )
     yield f"{len(plain)} healthy (nsrdb)", *ranges, round(withheld_pct.mean())
     for path in sorted(chf.glob("*.txt")):
-        block = next(open_intervals(path, hrv.ADULT).blocks)
-        if isinstance(block, Intervals):
-            yield path.stem.partition("_")[0], *map(round, _sigma_d(np.asarray(block.rr_ms)))
+        blocks = open_text(path, hrv.ADULT).blocks
+        rr_ms = np.concatenate([block.rr_ms for block in blocks if isinstance(block, Intervals)])
+        yield path.stem.partition("_")[0], *map(round, _sigma_d(rr_ms))
 
 
 def _sigma_d(rr_ms: Floats) -> tuple[float, float, float]:

@@ -78,7 +78,7 @@ def run(
         str | None, _option("NAME|INDEX", "The ECG's channel, counted from 0.")
     ] = None,
     rate: Annotated[
-        float | None, _option("HZ", "The sampling rate of a serial board or of sim.")
+        float | None, _option("HZ", "The sampling rate of a serial board, a text file or sim.")
     ] = None,
     annotator: Annotated[
         str | None, _option("EXT", "Take the beats from this label file, such as atr.")
@@ -130,7 +130,7 @@ def run(
 
     \b
     A SOURCE is one of:
-      PATH                  a recording, a WFDB record, or a text file of RR intervals
+      PATH                  a recording, WFDB, EDF, .acq, or text with an ECG or intervals
       physionet:DB/RECORD   downloaded once, such as physionet:mitdb/100
       sim[:KEY=VALUE,...]   the synthetic subject, such as sim:hr_bpm=90,pvc_pct=2
       serial:PORT           an ECG board; see --format
@@ -166,6 +166,85 @@ def run(
         folder = config.parent if config else Path()
         wishes = gather_wishes(sources or [], reading, analysis, settings, folder)
         raise typer.Exit(0 if run_monitor(wishes, outputs) else FAILED)
+
+
+Channel = Annotated[str | None, _option("NAME|INDEX", "The channel or column, counted from 0.")]
+Rate = Annotated[float | None, _option("HZ", "The sampling rate of a text file that lacks it.")]
+Annotator = Annotated[
+    str | None, _option("EXT", "Take the beats from this label file, such as atr.")
+]
+Kind = Annotated[str | None, _option("KIND", "adult, neonate or rodent.  [default: adult]")]
+Metrics = Annotated[str | None, _option("GROUP,...|none", "The metric groups.  [default: all]")]
+Settings = Annotated[Path | None, _option("FILE", "The groups' settings, in TOML.")]
+Start = Annotated[str | None, _option("S|H:MM:SS", "Begin so far into each file.")]
+End = Annotated[str | None, _option("S|H:MM:SS", "End so far into each file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print a JSON object on each line.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+Report = Annotated[Path | None, _option("OUT.html", "Also write a page with figures.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Only warnings and errors in the log.")]
+
+
+@app.command()
+def analyze(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", show_default=False)],
+    as_json: Json = False,
+    as_csv: Csv = False,
+    report: Report = None,
+    start: Start = None,
+    end: End = None,
+    by_marker: Annotated[
+        bool, typer.Option("--by-marker", help="A row for each stretch between markers.")
+    ] = False,
+    channel: Channel = None,
+    rate: Rate = None,
+    annotator: Annotator = None,
+    profile: Kind = None,
+    metrics: Metrics = None,
+    config: Settings = None,
+    quiet: Quiet = False,
+) -> None:
+    """Compute every metric over whole files."""
+    with _plain_failures(quiet):
+        from hrvmon.study import analyze as command
+        from hrvmon.study import options
+
+        groups, printer = options.parse_output(metrics, config, as_json, as_csv, report)
+        batch = options.parse_batch(start, end, by_marker, channel, rate, annotator, profile)
+        raise typer.Exit(0 if command.analyze(files, batch, groups, printer, report) else FAILED)
+
+
+@app.command()
+def compare(
+    group: Annotated[
+        list[str],
+        _option("NAME=FILES", "A group of subjects; give two or more. FILES may hold * and ?."),
+    ],
+    paired: Annotated[
+        bool, typer.Option("--paired", help="The same subjects, in order of file name.")
+    ] = False,
+    as_json: Json = False,
+    as_csv: Csv = False,
+    report: Report = None,
+    start: Start = None,
+    end: End = None,
+    channel: Channel = None,
+    rate: Rate = None,
+    annotator: Annotator = None,
+    profile: Kind = None,
+    metrics: Metrics = None,
+    config: Settings = None,
+    quiet: Quiet = False,
+) -> None:
+    """Test how each metric differs between groups of files."""
+    with _plain_failures(quiet):
+        from hrvmon.study import compare as command
+        from hrvmon.study import options
+
+        groups, printer = options.parse_output(metrics, config, as_json, as_csv, report)
+        batch = options.parse_batch(start, end, False, channel, rate, annotator, profile)
+        cohorts = command.parse_cohorts(group, paired)
+        succeeded = command.compare(cohorts, batch, groups, paired, printer, report)
+        raise typer.Exit(0 if succeeded else FAILED)
 
 
 @app.command()

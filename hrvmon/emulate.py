@@ -40,7 +40,7 @@ def run_emulator(
     if tcp_port is not None and not 0 <= tcp_port <= MAX_PORT:
         raise UsageError(f"--tcp takes a port up to {MAX_PORT}, or 0 for any free one")
     request = recorded_sources.classify(source)
-    if request.kind is Kind.LIST or (request.kind is Kind.SYNTHETIC and reading.channel):
+    if request.kind is Kind.FILE or (request.kind is Kind.SYNTHETIC and reading.channel):
         raise UsageError("an emulator plays sim, or a WFDB record with an optional --channel")
     recording = recorded_sources.open_recording(request, reading)
     with exit_at_once_on_signal():

@@ -45,7 +45,7 @@ def open_forwarded(
                     request.given_name or feed.name,
                     limited(feed.events(), reading.duration_s),
                     {"source": origin, "synthetic": feed.synthetic, "annotator": None},
-                    reading.profile if reading.profile_is_given else feed.profile,
+                    reading.profile_for(feed.profile),
                     Pace.REPLAY,  # the feed holds what comes meanwhile, so no job need be dropped
                     groups,
                     analysis.rules,

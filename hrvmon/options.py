@@ -32,6 +32,10 @@ class Reading:
     profile_is_given: bool = False  # or else a recording or a bedside box brings its own
     shard: tuple[int, int] | None = None
 
+    def profile_for(self, own: Profile | None) -> Profile:
+        """Return the profile for a source that may know its own."""
+        return self.profile if self.profile_is_given or own is None else own
+
 
 @dataclass(frozen=True, slots=True)
 class Outputs:

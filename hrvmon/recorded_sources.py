@@ -12,8 +12,9 @@ from hrvmon.options import Reading
 from hrvmon.request import Kind, Request
 from hrvmon.terminal import progress_bars
 from replay.errors import ReplayError
-from replay.interval_file import open_intervals
+from replay.files import open_file
 from replay.recording import Recording
+from replay.stored import open_stored
 from replay.synthetic import open_synthetic, parse_synthetic
 from replay.wfdb_header import RECORD_SUFFIXES, find_record
 from replay.wfdb_labels import open_labels
@@ -21,6 +22,7 @@ from replay.wfdb_signal import open_signal
 from stream.store import StoreReader, is_store
 
 PHYSIONET = "physionet:"
+OWN_FORMATS = (".edf", ".bdf", ".acq")  # no label files, even beside a WFDB header
 SNIFFED_BYTES = 4096
 
 
@@ -52,18 +54,25 @@ def _classify_path(source: str) -> Request:
         raise ReplayError(f"{source} is a folder; name a record or a file in it")
     if path.is_char_device():
         raise UsageError(f"{source} is a device; for a serial board write serial:{source}")
+    if path.suffix.lower() in OWN_FORMATS:
+        return Request(source, Kind.FILE, path.stem)
     if path.suffix and find_record(path.with_suffix("")) and _is_binary(path):
         remedy = f"{path.with_suffix('')} --annotator {path.suffix[1:]}"
         raise UsageError(f"{source} is a label file; to replay its beats, write {remedy}")
     if path.suffix.lower() in RECORD_SUFFIXES and _is_binary(path):
         raise ReplayError(f"{source} cannot be read without its header, {path.stem}.hea")
-    return Request(source, Kind.LIST, path.stem)
+    return Request(source, Kind.FILE, path.stem)
 
 
 def open_recording(request: Request, reading: Reading) -> Recording:
     """Open a source that `classify` recognised."""
-    if request.kind is Kind.LIST:
-        return open_intervals(Path(request.source), reading.profile)
+    if request.kind is Kind.FILE:
+        path = Path(request.source)
+        return _checked(
+            open_file(path, reading.profile, reading.channel, reading.rate_hz), path, reading
+        )
+    if request.kind is Kind.STORED:
+        return open_stored(StoreReader(Path(request.source)))
     if request.kind is Kind.SYNTHETIC:
         try:
             subject = parse_synthetic(
@@ -80,11 +89,15 @@ def open_recording(request: Request, reading: Reading) -> Recording:
             raise UsageError("--annotator takes a label file's extension, such as atr")
         return open_labels(_local_record(request.source, extension), extension)
     record = _local_record(request.source, None)
-    recording = open_signal(record, reading.channel, reading.duration_s)
-    try:
-        check_rate(recording.rate_hz or 0.0, reading.profile)
-    except InputError as error:
-        raise ReplayError(f"{record}: {error}") from None
+    return _checked(open_signal(record, reading.channel, reading.duration_s), record, reading)
+
+
+def _checked(recording: Recording, path: Path, reading: Reading) -> Recording:
+    if recording.rate_hz is not None:
+        try:
+            check_rate(recording.rate_hz, reading.profile)
+        except InputError as error:
+            raise ReplayError(f"{path}: {error}") from None
     return recording
 
 

@@ -9,7 +9,7 @@ class Kind(Enum):
 
     SYNTHETIC = "sim"
     RECORD = "WFDB records"
-    LIST = "interval lists"
+    FILE = "other files"
     STORED = "recordings"
     FORWARDED = "mqtt://"
     SERIAL = "serial:"

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hrv.errors import InputError
-from hrv.profiles import PROFILES
 from hrvmon import live_sources, recorded_sources
 from hrvmon.analysis import Analysis
 from hrvmon.config import MqttTable
@@ -19,7 +18,6 @@ from hrvmon.options import Reading
 from hrvmon.request import Kind, Request
 from hrvmon.session import Subject
 from replay.pacing import play
-from replay.stored import stored_events
 from stream.cutting import limited
 from stream.liveness import with_outages
 from stream.messages import MAX_SUBJECT_LENGTH, Message, check_subject, may_be_in_subject
@@ -65,7 +63,7 @@ def _open(name: str, wish: Wish, devices: live_sources.Devices) -> Subject:
     request, reading, analysis, _ = wish
     profile, pace = reading.profile, Pace.MAX if reading.speed == math.inf else Pace.REPLAY
     settings: Message = {
-        "source": request.stem if request.kind in (Kind.RECORD, Kind.LIST) else request.source,
+        "source": request.stem if request.kind in (Kind.RECORD, Kind.FILE) else request.source,
         "synthetic": request.kind is Kind.SYNTHETIC,
         "annotator": reading.annotator if request.kind is Kind.RECORD else None,
     }
@@ -74,21 +72,14 @@ def _open(name: str, wish: Wish, devices: live_sources.Devices) -> Subject:
         return Subject(
             name, source, settings, profile, Pace.LIVE, analysis.groups(), analysis.rules
         )
+    recording = recorded_sources.open_recording(request, reading)
+    logger.info("%s: %s", name, recording.summary)
+    settings |= {"channel": recording.channel, "rate_hz": recording.rate_hz}
     if request.kind is Kind.STORED:
-        store = StoreReader(Path(request.source))
-        logger.info("%s: recorded from %s", name, store.about["started"])
-        settings, analysis = (
-            store.about["source"],
-            analysis.over(Analysis.from_recording(store.about)),
-        )
-        profile = profile if reading.profile_is_given else PROFILES[store.about["profile"]]
-        blocks = (event for _, event in stored_events(store))
-        source = play(blocks, reading.speed or 1.0, reading.duration_s)
-    else:
-        recording = recorded_sources.open_recording(request, reading)
-        logger.info("%s: %s", name, recording.summary)
-        settings |= {"channel": recording.channel, "rate_hz": recording.rate_hz}
-        source = play(recording.blocks, reading.speed or 1.0, reading.duration_s)
+        about = StoreReader(Path(request.source)).about
+        settings, analysis = about["source"], analysis.over(Analysis.from_recording(about))
+    source = play(recording.blocks, reading.speed or 1.0, reading.duration_s)
+    profile = reading.profile_for(recording.profile)
     return Subject(name, source, settings, profile, pace, analysis.groups(), analysis.rules)
 
 
@@ -113,11 +104,11 @@ def check_options(requests: Sequence[Request], reading: Reading) -> None:
     """Refuse an option that applies to none of the sources."""
     kinds = {request.kind for request in requests}
     for option, value, takers in (
-        ("--speed", reading.speed, (Kind.SYNTHETIC, Kind.RECORD, Kind.LIST, Kind.STORED)),
+        ("--speed", reading.speed, (Kind.SYNTHETIC, Kind.RECORD, Kind.FILE, Kind.STORED)),
         ("--shard", reading.shard, (Kind.FORWARDED,)),
-        ("--channel", reading.channel, (Kind.RECORD, Kind.SERIAL, Kind.BIOPAC)),
+        ("--channel", reading.channel, (Kind.RECORD, Kind.FILE, Kind.SERIAL, Kind.BIOPAC)),
         ("--annotator", reading.annotator, (Kind.RECORD,)),
-        ("--rate", reading.rate_hz, (Kind.SYNTHETIC, Kind.SERIAL)),
+        ("--rate", reading.rate_hz, (Kind.SYNTHETIC, Kind.FILE, Kind.SERIAL)),
         ("--format", reading.serial_format, (Kind.SERIAL,)),
         ("--baud", reading.baud, (Kind.SERIAL,)),
         ("--start-acquisition", reading.start_acquisition or None, (Kind.BIOPAC,)),

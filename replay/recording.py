@@ -1,8 +1,9 @@
 """What every reader returns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from hrv.profiles import Profile
 from stream.source import Event
 
 
@@ -13,3 +14,5 @@ class Recording(NamedTuple):
     blocks: Iterator[Event]
     channel: str | None = None
     rate_hz: float | None = None
+    share_read: Callable[[], float] | None = None  # from 0 to 1, for a progress bar
+    profile: Profile | None = None  # if the file knows its kind of subject

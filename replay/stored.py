@@ -3,9 +3,18 @@
 from collections.abc import Iterator
 
 from hrv.errors import InputError
+from hrv.profiles import PROFILES
+from replay.recording import Recording
 from stream.packing import unpack
 from stream.source import Event
 from stream.store import StoreError, StoreReader
+
+
+def open_stored(store: StoreReader) -> Recording:
+    """Open a recording for replay."""
+    events = (event for _, event in stored_events(store))
+    summary = f"recorded from {store.about['started']}"
+    return Recording(summary, events, profile=PROFILES[store.about["profile"]])
 
 
 def stored_events(store: StoreReader) -> Iterator[tuple[float, Event]]:

@@ -13,7 +13,13 @@ _LEAD = re.compile(
     r"|c[cms][1-6]|a-?[is]|e-?s)",
     re.IGNORECASE,
 )
+_UNIT = re.compile(r" ?[(\[]\w*[)\]]$")
 _UNNAMED = re.compile(r"|(.*\b)?(sig(nal)?|ch(an(nel)?)?|col)[ _]?\d*", re.IGNORECASE)
+
+
+def is_lead(name: str) -> bool:
+    """Tell whether a channel's name, with or without a unit, says that it is an ECG."""
+    return bool(_NAMED_ECG.search(name) or _LEAD.fullmatch(_UNIT.sub("", name)))
 
 
 def choose_channel(names: Sequence[str], wanted: str | None) -> int:
@@ -30,7 +36,7 @@ def choose_channel(names: Sequence[str], wanted: str | None) -> int:
         if wanted.isdecimal() and int(wanted) < len(names):
             return int(wanted)
         raise InputError(f"there is no channel {wanted!r}; the channels are {listing}")
-    leads = [i for i, name in enumerate(names) if _NAMED_ECG.search(name) or _LEAD.fullmatch(name)]
+    leads = [i for i, name in enumerate(names) if is_lead(name)]
     if leads:
         return next((i for i in leads if _LEAD_II.search(names[i])), leads[0])
     if len(names) == 1 and _UNNAMED.fullmatch(names[0]):

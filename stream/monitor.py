@@ -5,7 +5,7 @@ happens at a tick, once a signal second, and chunks are cut at the ticks. So the
 the same messages in the same order, however it was chunked and however fast it came.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from importlib import metadata
 
@@ -51,6 +51,11 @@ Output = Message | Job
 class Monitor:
     """Turns one subject's signal into beats, labelled intervals, metrics and states.
 
+    Parameters
+    ----------
+    on_interval
+        Takes each labelled interval, in place of the windows and the `beat` and `rr` messages.
+
     Attributes
     ----------
     staggers
@@ -58,10 +63,15 @@ class Monitor:
     """
 
     def __init__(
-        self, groups: Sequence[Group], profile: Profile, rules: Rules | None = None
+        self,
+        groups: Sequence[Group],
+        profile: Profile,
+        rules: Rules | None = None,
+        on_interval: Callable[[Interval], None] | None = None,
     ) -> None:
         self.alerts = Alerts(rules or {})
         self.staggers = False
+        self._on_interval = on_interval
         self._groups = groups
         self._profile = profile
         self._labeller = Labeller(profile)
@@ -220,8 +230,9 @@ class Monitor:
             rr_ms = 1000 * (beat.t - self._last_beat_s)
         self._last_beat_s = beat.t
         self._status.beats += 1
-        values = {"rr_ms": rr_ms, "hr_bpm": 60_000 / rr_ms if rr_ms else None}
-        self._outputs.append(body("beat", beat.t, values))
+        if self._on_interval is None:
+            values = {"rr_ms": rr_ms, "hr_bpm": 60_000 / rr_ms if rr_ms else None}
+            self._outputs.append(body("beat", beat.t, values))
         self._send_intervals(self._labeller.push(beat, known))
 
     def _advance(self, now_s: float) -> None:
@@ -257,6 +268,9 @@ class Monitor:
 
     def _send_intervals(self, intervals: Iterable[Interval]) -> None:
         for interval in intervals:
+            if self._on_interval:
+                self._on_interval(interval)
+                continue
             self._status.excluded += interval.label != Label.NORMAL
             self._status.gaps += interval.label == Label.GAP
             values = {"rr_ms": interval.rr_ms, "label": interval.label.value}

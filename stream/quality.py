@@ -36,7 +36,7 @@ class Job(NamedTuple):
     def run(self) -> list[Message]:
         """Compute the `metrics` message, and the `curve` message if there is one."""
         group, window = self.group, self.window
-        excluded_pct = _share_pct(window, *CAUSES)
+        excluded_pct = share_excluded_pct(window)
         quality, reason, result = self._judge(excluded_pct)
         keys = [field.key for field in group.fields]
         values = dict(zip(keys, result.values, strict=True)) if result else dict.fromkeys(keys)
@@ -88,6 +88,11 @@ class Job(NamedTuple):
         if any(map(math.isnan, result.values)):
             pairs = zip(group.fields, result.values, strict=True)
             yield "no value for " + ", ".join(field.key for field, v in pairs if math.isnan(v))
+
+
+def share_excluded_pct(window: Window) -> float:
+    """Return the share of a window's time that is left out."""
+    return _share_pct(window, *CAUSES)
 
 
 def _share_pct(window: Window, *labels: Label) -> float:

@@ -22,6 +22,12 @@ INTERVAL = np.dtype(
 )
 
 
+def as_row(interval: Interval) -> tuple[float, float, float, int, bool, bool]:
+    """Return an interval in the order of `INTERVAL`."""
+    t, rr_ms, label, borderline, pause, jitter_ms = interval
+    return t, rr_ms, jitter_ms, LABEL_CODES[label], borderline, pause
+
+
 class IntervalRing:
     """A ring buffer that stores each interval twice, so that its contents are always one slice."""
 
@@ -32,9 +38,7 @@ class IntervalRing:
 
     def append(self, interval: Interval) -> None:
         """Add an interval, in place of the oldest if the ring is full."""
-        t, rr_ms, label, borderline, pause, jitter_ms = interval
-        row = (t, rr_ms, jitter_ms, LABEL_CODES[label], borderline, pause)
-        self._store[self._appended % self._capacity :: self._capacity] = row
+        self._store[self._appended % self._capacity :: self._capacity] = as_row(interval)
         self._appended += 1
 
     def view(self) -> Records:

@@ -8,7 +8,7 @@ import pytest
 import hrv
 from benchmarks import papers, pipeline, scoring
 from benchmarks.records import normal_intervals_ms, read_labels, read_lead, records_in
-from replay.interval_file import open_intervals
+from replay.text import open_text
 from stream import EcgChunk
 from tests.messages import column, monitored, where
 from tests.signals import detect
@@ -103,7 +103,7 @@ def test_fibrillation_is_never_good_from_timing_alone(data):
 
 @pytest.mark.parametrize("number", [201, 202, 203, 204])
 def test_ectopy_does_not_inflate_sigma_d_in_heart_failure(data, number):
-    recording = open_intervals(data / "chf" / f"chf{number}_rr_secs.txt", hrv.ADULT)
+    recording = open_text(data / "chf" / f"chf{number}_rr_secs.txt", hrv.ADULT)
     published = column(
         where(monitored(recording.blocks, ["sigma_d"]), type="metrics"), "sigma_d_ms"
     )

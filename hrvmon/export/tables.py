@@ -40,12 +40,12 @@ def write_rr_list(store: StoreReader, stem: Path) -> None:
 def _row(message: Message) -> Message:
     sent = datetime.fromtimestamp(message["ts"] / 1000, UTC).isoformat(timespec="milliseconds")
     return {"t_s": message["t"], "sent_utc": sent} | {
-        key: _as_text(value) if isinstance(value, str) else value
+        key: as_text(value) if isinstance(value, str) else value
         for key, value in message.items()
         if key not in LEFT_OUT
     }
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """Keep a spreadsheet from running a user's text as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) else cell

@@ -1,0 +1,56 @@
+"""`hrvmon analyze`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hrvmon.study.batch import Batch, RowPrinter, expanded
+from hrvmon.study.summary import summarise
+from hrvmon.study.wording import group_lines, heading, overview
+from stream.groups import Group
+from stream.messages import Message
+from stream.plain_text import harmless
+from stream.sinks.console import STYLES
+
+
+def analyze(
+    patterns: Sequence[str],
+    batch: Batch,
+    groups: Sequence[Group],
+    printer: RowPrinter | None,
+    report: Path | None,
+) -> bool:
+    """Print a row for each stretch, and write the report. Return whether every file was read."""
+    sections = []
+    for history, stretch in batch.read([name for text in patterns for name in expanded(text)]):
+        row = summarise(history, stretch, groups)
+        if printer:
+            printer(row)
+        else:
+            _print_table(row, groups)
+        if report:
+            from hrvmon.study.report import recording_section
+
+            sections.append(recording_section(history, stretch, groups, row))
+    if report and sections:
+        from hrvmon.study.page import write_page
+
+        write_page(report, "Heart-rate variability", sections)
+    return batch.succeeded
+
+
+def _print_table(row: Message, groups: Sequence[Group]) -> None:
+    table = Table("group", "quality", "basis", "values", box=None, pad_edge=False)
+    for name, quality, basis, values, reason in group_lines(row, groups):
+        lines = [Text(values), Text(harmless(reason), STYLES[quality])]
+        table.add_row(
+            name, Text(quality, STYLES[quality]), basis, Text("\n").join(filter(None, lines))
+        )
+    console = Console()
+    console.print(
+        Text(harmless(heading(row)), "bold"), Text(overview(row)), sep="\n", soft_wrap=True
+    )
+    console.print(table if groups else "", "")

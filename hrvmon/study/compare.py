@@ -1,0 +1,109 @@
+"""`hrvmon compare`."""
+
+import itertools
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hrv.arrays import Floats
+from hrvmon import recorded_sources
+from hrvmon.errors import UsageError
+from hrvmon.sources import has_scheme
+from hrvmon.study.batch import Batch, RowPrinter, expanded
+from hrvmon.study.statistics import contrast, holm
+from hrvmon.study.summary import summarise
+from hrvmon.study.wording import COMPARISON_METHOD, comparison_tables
+from stream.groups import Group
+from stream.messages import Message, Quality
+from stream.plain_text import harmless
+
+logger = logging.getLogger(__name__)
+
+
+def parse_cohorts(arguments: Sequence[str], paired: bool) -> dict[str, list[str]]:
+    """Return the files of each `--group`. A name may be given several times."""
+    cohorts: dict[str, list[str]] = {}
+    for argument in arguments:
+        name, equals, pattern = argument.partition("=")
+        if not (name and equals and pattern):
+            raise UsageError(
+                f"--group takes NAME=FILES, such as young='f1y*.hea', not {argument!r}"
+            )
+        files = expanded(pattern)
+        if not (has_scheme(pattern) or recorded_sources.is_on_disk(files[0])):
+            raise UsageError(f"--group {name}: no file matches {pattern}")
+        cohorts.setdefault(name, []).extend(files)
+    everyone = list(itertools.chain(*cohorts.values()))
+    if len(cohorts) < 2:
+        raise UsageError("give two or more --group NAME=FILES")
+    if len(set(everyone)) < len(everyone):
+        raise UsageError(f"{max(everyone, key=everyone.count)} is given twice")
+    if paired and len({len(files) for files in cohorts.values()}) > 1:
+        raise UsageError("--paired needs as many files in each group; they pair in order of name")
+    for pair in zip(*cohorts.values(), strict=True) if paired else ():
+        logger.info("pairing %s", " with ".join(pair))
+    return cohorts
+
+
+def compare(
+    cohorts: Mapping[str, Sequence[str]],
+    batch: Batch,
+    groups: Sequence[Group],
+    paired: bool,
+    printer: RowPrinter | None,
+    report: Path | None,
+) -> bool:
+    """Test each metric between each two cohorts. Return whether every file was read."""
+    values = {name: _good_values(files, batch, groups) for name, files in cohorts.items()}
+    rows: list[Message] = [
+        {"metric": key, "group_a": a, "group_b": b}
+        | contrast(values[a][key], values[b][key], paired)
+        for a, b in itertools.combinations(cohorts, 2)
+        for key in values[a]
+    ]
+    for row, adjusted in zip(rows, holm([row["p"] for row in rows]), strict=True):
+        row["p_holm"] = adjusted
+        if printer:
+            printer(row)
+    if not printer:
+        console = Console()
+        for titles, lines in comparison_tables(rows):
+            table = Table(box=None, pad_edge=False)
+            for title in titles:
+                table.add_column(Text(harmless(title)), overflow="fold")
+            for line in lines:
+                table.add_row(*line)
+            console.print(table, "")
+        console.print(COMPARISON_METHOD[paired], highlight=False)
+    if report:
+        from hrvmon.study.page import write_page
+        from hrvmon.study.report import comparison_section
+
+        write_page(
+            report, "Comparison", [comparison_section(cohorts, values, rows, groups, paired)]
+        )
+    return batch.succeeded
+
+
+def _good_values(files: Sequence[str], batch: Batch, groups: Sequence[Group]) -> dict[str, Floats]:
+    """Return each metric's value for each file. A NaN holds the place of one that is not good."""
+    rows = {history.source: summarise(history, part, groups) for history, part in batch.read(files)}
+    values = {}
+    for group in groups:
+        good = {
+            file: row for file, row in rows.items() if row[f"{group.name}_quality"] == Quality.GOOD
+        }
+        for file in sorted(rows.keys() - good.keys()):
+            logger.info(
+                "%s: leaving out %s (%s)", file, group.name, rows[file][f"{group.name}_reason"]
+            )
+        for field in group.fields:
+            values[field.key] = np.array(
+                [good.get(file, {}).get(field.key) for file in files], float
+            )
+    return values

@@ -1,0 +1,82 @@
+"""What a report says of a recording, or of a comparison."""
+
+from collections.abc import Mapping, Sequence
+
+from hrv.arrays import Floats
+from hrvmon.study import wording
+from hrvmon.study.figures import box_plots, recording_figures
+from hrvmon.study.history import History, Stretch
+from hrvmon.study.page import image, table, text
+from hrvmon.study.summary import whole_window
+from stream.groups import Group
+from stream.messages import Message
+from stream.quality import CAUSES
+from stream.ring import LABEL_CODES
+
+FIGURES_NOTE = (
+    "The tachogram, σ_d by time and the Poincaré plot cover the whole stretch. Each other figure "
+    "shows one window of its group: the good one nearest the middle."
+)
+
+
+def recording_section(
+    history: History, stretch: Stretch, groups: Sequence[Group], row: Message
+) -> str:
+    """Return a stretch's values, exclusions, figures and settings."""
+    whole = whole_window(history, stretch)
+    exclusions = [
+        [cause, str((whole.intervals["label"] == LABEL_CODES[label]).sum()), f"{seconds:.1f}"]
+        for label, cause in CAUSES.items()
+        if (seconds := whole.seconds[label])
+    ]
+    return "".join(
+        [
+            text("h2", wording.heading(row)),
+            text("p", f"Read as: {history.summary}; {history.profile.name} profile."),
+            text("p", f"{wording.overview(row)}."),
+            table(
+                ["Group", "Quality", "Basis", "Values", "Reason"], wording.group_lines(row, groups)
+            ),
+            text("h3", "Left out"),
+            table(["Cause", "Intervals", "Seconds"], exclusions)
+            if exclusions
+            else text("p", "Nothing."),
+            text("h3", "Figures"),
+            text("p", FIGURES_NOTE),
+            *(image(*figure) for figure in recording_figures(history, stretch, groups)),
+            _settings([group.settings(history.profile) for group in groups], groups),
+        ]
+    )
+
+
+def comparison_section(
+    cohorts: Mapping[str, Sequence[str]],
+    values: Mapping[str, Mapping[str, Floats]],
+    rows: Sequence[Message],
+    groups: Sequence[Group],
+    paired: bool,
+) -> str:
+    """Return the tests, box plots of the main metrics, the files and the settings."""
+    keys = [field.key for group in groups for field in group.fields if field.title]
+    return "".join(
+        [
+            text("p", wording.COMPARISON_METHOD[paired]),
+            *(table(titles, lines) for titles, lines in wording.comparison_tables(rows)),
+            *(image(*figure) for figure in box_plots(values, keys)),
+            table(
+                ["Group", "Files"], ([name, ", ".join(files)] for name, files in cohorts.items())
+            ),
+            _settings([group.model_dump() for group in groups], groups),
+        ]
+    )
+
+
+def _settings(settings: Sequence[Message], groups: Sequence[Group]) -> str:
+    lines = []
+    for group, own in zip(groups, settings, strict=True):
+        used = {key.removeprefix(f"{group.name}_"): value for key, value in own.items()}
+        pairs = (
+            f"{key} {v}" for key, v in used.items() if key != "hop_s" and v not in (None, "", ())
+        )
+        lines.append([group.name, ", ".join(pairs)])
+    return text("h3", "Settings") + table(["Group", "Settings"], lines)

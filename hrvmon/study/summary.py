@@ -1,0 +1,127 @@
+"""One value for each metric over a stretch, judged by the same rules as live ones."""
+
+import math
+import os
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from hrv.jit import Records
+from hrv.labelling.labels import Label
+from hrvmon.study.history import History, Stretch
+from stream.groups import Group
+from stream.messages import VALUE_DECIMALS, Message, Quality
+from stream.quality import Job, share_excluded_pct
+from stream.ring import LABEL_CODES
+from stream.windows import Seconds, Window
+
+WHOLE_GROUPS = ("time",)  # their values mean the same over any length, as in a 24-hour SDNN
+SHORTEST_WHOLE_S = 60.0
+NEARLY_FULL = 0.95
+MAX_WINDOWS = 400
+MAX_SLOW_WINDOWS = 24
+WHOLE, MEDIAN = "whole", "median"
+
+
+def summarise(history: History, stretch: Stretch, groups: Sequence[Group]) -> Message:
+    """Return a stretch as one flat row."""
+    whole = whole_window(history, stretch)
+    rr_ms = whole.intervals["rr_ms"][whole.intervals["label"] != LABEL_CODES[Label.GAP]]
+    row: Message = {
+        "file": history.source,
+        "start_s": round(stretch.start_s, 3),
+        "end_s": round(stretch.end_s, 3),
+        "marker": stretch.marker,
+        "n_intervals": len(rr_ms),
+        "median_rr_ms": round(float(np.median(rr_ms)), 3) if len(rr_ms) else None,
+        "excluded_pct": round(share_excluded_pct(whole), 3),
+    }
+    # The kernels release the interpreter's lock, so threads do run side by side.
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        for group in groups:
+            basis, jobs = group_jobs(history, stretch, group)
+            run = threads.map if group.slow else map
+            row |= _combine(group, basis, [messages[0] for messages in run(Job.run, jobs)])
+    return row
+
+
+def whole_window(history: History, stretch: Stretch) -> Window:
+    """Return all of a stretch as one window."""
+    shape = Seconds(stretch.end_s - stretch.start_s)
+    earlier = _until(history.intervals, stretch.end_s)
+    return shape.cut(earlier, stretch.end_s, history.profile, history.resolution_ms)
+
+
+def group_jobs(history: History, stretch: Stretch, group: Group) -> tuple[str, list[Job]]:
+    """Return one job for the whole stretch, or those of windows spread evenly over it."""
+    whole, shape = whole_window(history, stretch), group.window
+    length_s = stretch.end_s - stretch.start_s
+    if group.name in WHOLE_GROUPS:
+        spans = min(length_s / SHORTEST_WHOLE_S, 1)
+    elif isinstance(shape, Seconds):
+        spans = length_s / shape.length_s
+    else:
+        spans = len(whole.rr_ms) / shape.count
+    if spans <= 1:
+        window = whole._replace(fill=1.0 if spans >= NEARLY_FULL else spans)
+        return WHOLE, [Job(group, window, None, _doubt(history, stretch.start_s, stretch.end_s))]
+    count = min(math.ceil(spans), MAX_SLOW_WINDOWS if group.slow else MAX_WINDOWS)
+    if isinstance(shape, Seconds):
+        ends_s = np.linspace(stretch.start_s + shape.length_s, stretch.end_s, count)
+    else:
+        ends_s = whole.times_s[
+            np.linspace(shape.count - 1, len(whole.rr_ms) - 1, count).astype(int)
+        ]
+    times_s, jobs = np.ascontiguousarray(whole.intervals["t"]), []
+    for end_s in ends_s.tolist():
+        earlier = whole.intervals[: np.searchsorted(times_s, end_s, "right")]
+        window = shape.cut(earlier, end_s, history.profile, history.resolution_ms)
+        start_s = end_s - sum(window.seconds.values())
+        jobs.append(Job(group, window, None, _doubt(history, start_s, end_s)))
+    return MEDIAN, jobs
+
+
+def _until(intervals: Records, end_s: float) -> Records:
+    return intervals[: np.searchsorted(intervals["t"], end_s, "right")]
+
+
+def _doubt(history: History, start_s: float, end_s: float) -> str | None:
+    before = [reason for t, reason in history.doubts if t <= start_s][-1:]
+    during = [reason for t, reason in history.doubts if start_s < t < end_s]
+    return next(filter(None, before + during), None)
+
+
+def _combine(group: Group, basis: str, windows: list[Message]) -> Message:
+    """Take the median of the good windows, or failing those of all that have values."""
+    keys = [field.key for field in group.fields]
+    good = [window for window in windows if window["quality"] == Quality.GOOD]
+    used = good or [window for window in windows if any(window[key] is not None for key in keys)]
+    reasons = Counter(_reason(group, window) for window in windows if window["reason"])
+    quality, reason = Quality.GOOD, None
+    if 2 * len(good) < len(windows):
+        quality = Quality.DEGRADED if used else Quality.WITHHELD
+        reason = reasons.most_common(1)[0][0]
+        if basis == MEDIAN:
+            reason = f"{len(good)} of {len(windows)} windows are good; most often: {reason}"
+    row: Message = {}
+    for key in keys:
+        values = [window[key] for window in used if window[key] is not None]
+        row[key] = round(statistics.median(values), VALUE_DECIMALS) if values else None
+    verdict = {"quality": quality.value, "reason": reason, "basis": basis, "windows": len(used)}
+    return row | {f"{group.name}_{key}": value for key, value in verdict.items()}
+
+
+def _reason(group: Group, metrics: Message) -> str:
+    """Reword a warm-up, since a file will not fill its window by waiting."""
+    if metrics["quality"] != Quality.WARMING_UP:
+        return str(metrics["reason"])
+    shape = group.window
+    needed = (
+        f"{shape.length_s:g} s" if isinstance(shape, Seconds) else f"{shape.count} normal intervals"
+    )
+    if group.name in WHOLE_GROUPS:
+        needed = f"{SHORTEST_WHOLE_S:g} s"
+    return "; ".join([f"too short: it needs {needed}", *metrics["reason"].split("; ")[1:]])

@@ -1,0 +1,65 @@
+"""Results in words, for the terminal and the report alike."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from hrvmon.study.summary import WHOLE
+from stream.groups import Group
+from stream.messages import Message
+from stream.sinks.display import clock, readings
+
+COMPARISON_METHOD = {
+    paired: f"Mean ± SD (n) of the good values. {test}; g is Hedges' effect size{of}, first group "
+    "minus second. Holm p allows for all the tests shown."
+    for paired, test, of in (
+        (False, "Welch's t-test", ""),
+        (True, "Paired t-test", " of the differences"),
+    )
+}
+
+
+def heading(row: Message) -> str:
+    """Return the file and the stretch."""
+    marker = f", after {row['marker']!r}" if row["marker"] else ""
+    return f"{row['file']}, {clock(row['start_s'])} to {clock(row['end_s'])}{marker}"
+
+
+def overview(row: Message) -> str:
+    """Return how many intervals there are, and how much was left out."""
+    median = f", median {row['median_rr_ms']:.0f} ms" if row["n_intervals"] else ""
+    return (
+        f"{row['n_intervals']} intervals{median}; {row['excluded_pct']:.1f} % of the time left out"
+    )
+
+
+def group_lines(row: Message, groups: Sequence[Group]) -> Iterator[tuple[str, str, str, str, str]]:
+    """Yield each group's name, quality, basis, main values and reason."""
+    for group in groups:
+        name, count = group.name, row[f"{group.name}_windows"]
+        basis = "whole" if row[f"{name}_basis"] == WHOLE else f"median\xa0of\xa0{count}"
+        # No-break spaces keep each reading on one line.
+        values = ",  ".join("\xa0".join(filter(None, reading)) for reading in readings(group, row))
+        yield name, row[f"{name}_quality"], basis * bool(count), values, row[f"{name}_reason"] or ""
+
+
+def comparison_tables(rows: Sequence[Message]) -> Iterator[tuple[list[str], list[list[str]]]]:
+    """Yield the titles and the lines of a table for each two cohorts."""
+    for (a, b), own in itertools.groupby(rows, lambda row: (row["group_a"], row["group_b"])):
+        lines = [
+            [
+                row["metric"],
+                *(
+                    f"{_figure(row[f'mean_{s}'])} ± {_figure(row[f'sd_{s}'])} ({row[f'n_{s}']})"
+                    for s in "ab"
+                ),
+                *(_figure(row[key], 2) for key in ("effect_size", "p", "p_holm")),
+            ]
+            for row in own
+        ]
+        yield ["metric", a, b, "g", "p", "Holm p"], lines
+
+
+def _figure(value: float | None, digits: int = 3) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"

@@ -1,0 +1,144 @@
+import csv
+import io
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rich.progress import Progress
+
+import hrv
+from hrvmon.options import Reading
+from hrvmon.study.history import read_history, stretches
+from hrvmon.study.statistics import contrast, holm
+from hrvmon.study.summary import summarise
+from stream.groups import select_groups
+from tests.messages import column
+from tests.processes import hrvmon
+
+FORMAT_1 = Path(__file__).parents[1] / "recordings" / "format1.hrvmon"
+
+
+def row_of(path, groups=(), rate_hz=None, start_s=0.0, end_s=math.inf):
+    reading = Reading(None, end_s, hrv.ADULT, rate_hz=rate_hz)
+    history = read_history(str(path), reading, Progress(disable=True))
+    (stretch,) = stretches(history, start_s, end_s, False)
+    return summarise(history, stretch, select_groups(groups))
+
+
+def write_list(path, count):
+    rr_ms = np.round(
+        900 + 30 * np.sin(np.arange(count) * 1.3) + np.random.default_rng(0).normal(0, 10, count)
+    )
+    np.savetxt(path, rr_ms, "%d")
+    return rr_ms
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "median_ms"),
+    [
+        ("biopac_acq/physio-5.0.1-c.acq", 68, 894),
+        ("biopac_acq/r42_test.acq", 8, 896),
+        ("opensignals/SampleECG.txt", 28, 762),
+        ("edf/sample.edf", 39, 758),
+        ("arduino/ecg_data_1.csv", 13, 726),
+        ("ecg_plain/ecg.txt", 14, 993),
+        ("ecg_plain/bio_100Hz.csv", 151, 990),
+        ("rr_plain/rest_rri.txt", 910, 1066),
+        ("polar_hrm/exercise_rri.hrm", 4117, 586),
+        ("polar_sensor_logger/Polar_Sense_PPI.txt", 442, 1166),
+        ("fatmaxxer/ride.rr.csv", 11463, 481),
+    ],
+)
+def test_real_files_give_their_known_values(data, name, count, median_ms):
+    row = row_of(data / "userfiles" / name, rate_hz=100 if "100Hz" in name else None)
+    assert row["n_intervals"] == pytest.approx(count, abs=1 if count < 200 else 0)
+    assert row["median_rr_ms"] == pytest.approx(median_ms, abs=5)
+
+
+def test_each_group_states_its_basis_and_a_short_file_gets_what_it_can(tmp_path):
+    rr_ms = write_list(tmp_path / "rr.txt", 1024)
+    row = row_of(tmp_path / "rr.txt", None)
+    assert row["rmssd_ms"] == pytest.approx(np.sqrt(np.mean(np.diff(rr_ms) ** 2)))
+    assert row["sigma_d_ms"] == pytest.approx(
+        np.median([hrv.detrended_sd(half) for half in rr_ms.reshape(2, -1)])
+    )
+    assert [
+        (row[f"{g}_quality"], row[f"{g}_basis"], row[f"{g}_windows"])
+        for g in ("time", "sigma_d", "prm")
+    ] == [("good", "whole", 1), ("good", "median", 2), ("degraded", "whole", 1)]
+    assert row["prm_reason"] == "too short: it needs 4000 normal intervals"
+
+
+def test_start_and_end_choose_the_intervals_wholly_between_them(tmp_path):
+    rr_ms = write_list(tmp_path / "rr.txt", 600)
+    ends_s = np.cumsum(rr_ms) / 1000
+    inside = rr_ms[(ends_s - rr_ms / 1000 >= 100) & (ends_s <= 300)]
+    row = row_of(tmp_path / "rr.txt", ["time"], start_s=100, end_s=300)
+    assert (row["n_intervals"], row["mean_rr_ms"]) == (len(inside), pytest.approx(inside.mean()))
+
+
+def test_a_bad_file_does_not_stop_a_batch(tmp_path):
+    write_list(tmp_path / "=good.txt", 100)
+    (tmp_path / "flat.txt").write_text("# 250 Hz\n" + "512\n" * 5000)
+    result = hrvmon(
+        "analyze",
+        "missing",
+        "flat.txt",
+        "*good.txt",
+        FORMAT_1,
+        "--by-marker",
+        "--csv",
+        cwd=tmp_path,
+    )
+    rows = list(csv.DictReader(io.StringIO(result.stdout)))
+    assert result.returncode == 1
+    assert "missing: no such file" in result.stderr
+    assert "flat.txt: no heartbeat" in result.stderr
+    assert rows[0]["file"] == "'=good.txt"
+    assert [(row["start_s"], row["marker"]) for row in rows[1:]] == [
+        ("0.0", ""),
+        ("10.0", "stood up"),
+    ]
+
+
+def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
+    write_list(tmp_path / "a&b.txt", 1300)
+    write_list(tmp_path / "short.txt", 5)
+    result = hrvmon("analyze", "a&b.txt", "short.txt", "--report", "out.html", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "1300 intervals" in result.stdout
+    page = (tmp_path / "out.html").read_text("utf-8")
+    assert page.count(" src=") == page.count(' src="data:image/png') == 10
+    assert ("a&amp;b.txt" in page, "a&b" in page, "window_beats 512" in page) == (True, False, True)
+
+
+def test_the_statistics_match_students_sleep_data():
+    # Student, Biometrika 6(1), 1908, table 1: the extra hours of sleep of ten patients.
+    a = np.array([0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0, np.nan])
+    b = np.array([1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4, 9.0])
+    paired, welch = contrast(a, b, True), contrast(a, b[:10], False)
+    assert (paired["n_b"], paired["t"], paired["p"]) == pytest.approx(
+        (10, -4.0621, 0.002833), rel=1e-3
+    )
+    assert (welch["t"], welch["p"], welch["effect_size"]) == pytest.approx(
+        (-1.8608, 0.07939, -0.797), rel=1e-3
+    )
+    assert contrast(a[:1], b, False)["p"] is contrast(np.ones(3), np.ones(3), False)["p"] is None
+    assert holm([0.04, None, 0.01, 0.03]) == pytest.approx([0.06, None, 0.03, 0.06])
+
+
+def test_compare_finds_the_young_more_variable_than_the_old(data, tmp_path):
+    cohorts = [f"--group={n}={data}/fantasia/f1{n[0]}0[1-6].hea" for n in ("young", "old")]
+    options = ["--annotator", "ecg", "--metrics", "sigma_d", "--end", "30:00", "--json"]
+    result = hrvmon("compare", *cohorts, *options, "--report", tmp_path / "out.html")
+    (row,) = rows = list(map(json.loads, result.stdout.splitlines()))
+    assert column(rows, "metric") == ["sigma_d_ms"]
+    assert (row["n_a"], row["n_b"], row["effect_size"] > 1, row["p_holm"] < 0.05) == (
+        6,
+        6,
+        True,
+        True,
+    )
+    assert "Box plots of sigma_d_ms" in (tmp_path / "out.html").read_text("utf-8")

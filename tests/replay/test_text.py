@@ -1,0 +1,226 @@
+import json
+from datetime import datetime, timedelta
+
+import edfio
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hrv
+from replay.errors import ReplayError
+from replay.files import open_file
+from replay.text import table
+from stream.source import EcgChunk, Gap, Intervals
+from tests.signals import synthetic_ecg
+
+RR = [790 + 11 * (k * k % 7) + 300 * (k % 9 == 5) for k in range(30)]
+ENDS_MS = np.cumsum(RR).tolist()
+COUNTS = np.round(512 + 200 * synthetic_ecg(12, rate_hz=250, noise_mv=0.02)[0]).astype(int).tolist()
+EVENING = datetime(2026, 3, 1, 23, 59, 55)
+
+
+def opened(tmp_path, data, channel=None, rate_hz=None):
+    path = tmp_path / "file.txt"
+    path.write_bytes(data if isinstance(data, bytes) else data.encode())
+    return open_file(path, hrv.ADULT, channel, rate_hz)
+
+
+def flat(recording):
+    """Return the values, and each gap as minus its seconds."""
+    values = []
+    for block in recording.blocks:
+        match block:
+            case Gap():
+                values.append(-block.duration_s)
+            case Intervals(rr_ms=own) | EcgChunk(samples=own):
+                values.extend(own)
+    return values
+
+
+def clock(ms, form="%Y-%m-%dT%H:%M:%S.%f"):
+    return (EVENING + timedelta(milliseconds=ms)).strftime(form)
+
+
+def beats(head, row):
+    return head + "".join(f"{row(t, rr)}\n" for t, rr in zip(ENDS_MS, RR, strict=True))
+
+
+def samples(head, row):
+    return head + "".join(f"{row(k, value)}\n" for k, value in enumerate(COUNTS))
+
+
+def comma(number):
+    return f"{number:.3f}".replace(".", ",")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"812\n790.5\n805",
+        b"0.812\r\n0.7905\r\n0.805\r\n\r\n",
+        b"0,812;\r0,7905;\r0,805;\r",
+        b'RR (ms)\n# at rest\n "812"\n\n790.5\n805,\n',
+        b"812\n790,5\n805\n8",
+        "RR\n812\n790.5\n805".encode("utf-8-sig"),
+        "812\n790.5\n805".encode("utf-16"),
+        "812\n790.5\n805".encode("utf-16-le"),
+        "Intervalles mesurés\n812\n790.5\n805".encode("cp1252"),
+        b"TIME,RR\n1,812\n2,790.5\n,\n3,805\n4",
+    ],
+)
+def test_a_list_is_read_however_it_was_saved(tmp_path, data):
+    assert flat(opened(tmp_path, data)) == pytest.approx([812, 790.5, 805])
+
+
+INTERVAL_FORMS = {
+    "seconds and intervals": beats("", lambda t, rr: f"{t / 1000}  {rr / 1000}"),
+    "start times": beats("t\tIBI\n", lambda t, rr: f"{(t - rr) / 1000}\t{rr}\t"),
+    "a count": "".join(f"{k},{rr}\n" for k, rr in enumerate(RR)),
+    "European": beats(
+        "Messung 3\n\nZeit;RR-Intervall\n[s];[s]\n",
+        lambda t, rr: f"{comma(t / 1000)};{comma(rr / 1000)};",
+    ),
+    "quoted commas": beats('"time","rr"\n', lambda t, rr: f'"{comma(t / 1000)}","{comma(rr)}"'),
+    "thousands": beats("", lambda _, rr: f"{rr:,}"),
+    "a phone's times": beats(
+        "Phone timestamp;RR-interval [ms]\n", lambda t, rr: f"{clock(t // 1000 * 1000)};{rr}"
+    ),
+    "past midnight": beats("time,hr,rr\n", lambda t, rr: f"{clock(t, '%H:%M:%S.%f')},70,{rr}"),
+    "HRV Logger": beats(
+        "timestamp, rr, since_start\n", lambda t, rr: f"{16 * 10**11 + t}, {rr}, {t}"
+    ),
+    "units and a total": beats("t,rr\n-,ms\n", lambda t, rr: f"{t},{rr} ms") + "Total,25000\n",
+    "beat times": beats("0\n", lambda t, _: t / 1000),
+    "beat times with commas": beats("0,000\n", lambda t, _: comma(t / 1000)),
+    "beat times in ms": beats("R peaks\n0\n", lambda t, _: t),
+    "hrm": beats("[Params]\nInterval=238\n[Trip]\n87\n1400\n[HRData]\n", lambda _, rr: rr),
+    "several a row": "HR,RR\n70,\n"
+    + "".join(f"70,{a} {b}\n" for a, b in zip(RR[::2], RR[1::2], strict=True)),
+}
+
+
+@pytest.mark.parametrize("form", INTERVAL_FORMS)
+def test_intervals_are_found_in_each_form(tmp_path, form):
+    assert flat(opened(tmp_path, INTERVAL_FORMS[form])) == pytest.approx(RR, abs=0.01)
+
+
+OPENSIGNALS = {
+    "id": {
+        "column": ["nSeq", "A1", "A2"],
+        "label": ["A1", "A2"],
+        "sensor": ["EDA", "ECG"],
+        "sampling rate": 250,
+    }
+}
+ECG_FORMS = {
+    "a header": samples("# Heart rate: 70\n# Sampling Rate (Hz):= 250.00\n", lambda _, v: v),
+    "seconds": samples("", lambda k, v: f"{k / 250} {v}"),
+    "ms": samples("", lambda k, v: f"{4 * k},{v}"),
+    "µs": samples(
+        "Time (µs);Resp;Lead II (mV)\n", lambda k, v: f"{4000 * k + k % 2 * 300};{k % 9};{v},0;"
+    ),
+    "clock": samples(
+        "'time','MLII'\n'hh:mm:ss.mmm','mV'\n", lambda k, v: f"'{clock(4 * k, '%H:%M:%S.%f')}',{v}"
+    ),
+    "Polar": samples(
+        "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]\n",
+        lambda k, v: f"{clock(k // 73 * 292)};{6 * 10**17 + 4 * 10**6 * k};{4.0 * k};{v}",
+    ),
+    "OpenSignals": samples(
+        f"# OpenSignals Text File Format\n# {json.dumps(OPENSIGNALS)}\n# EndOfHeader\n",
+        lambda k, v: f"{k % 16}\t{k % 5}\t{v}\t",
+    ),
+    "AcqKnowledge": samples(
+        "a.acq\n4 msec/sample\n2 channels\nEDA\nuS\nECG100C\nmV\nmin\tCH1\tCH2\t\n\t3000\t3000\t\n",
+        lambda k, v: f"{k / 15000:.4g}\t{k % 5}\t{v}\t",
+    ),
+}
+
+
+@pytest.mark.parametrize("form", ECG_FORMS)
+def test_an_ecg_and_its_rate_are_found_in_each_form(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(table, "BLOCK_CHARACTERS", 5000)
+    recording = opened(tmp_path, ECG_FORMS[form])
+    assert (recording.rate_hz, flat(recording)) == (250, COUNTS)
+
+
+def test_an_empty_cell_or_a_jump_in_time_is_a_gap(tmp_path):
+    lines = ECG_FORMS["ms"].splitlines(keepends=True)
+    lines[7], lines[500:750] = "28,\n", []
+    expected = [*COUNTS[:7], np.nan, *COUNTS[8:500], -1.0, *COUNTS[750:]]
+    assert flat(opened(tmp_path, "".join(lines))) == pytest.approx(expected, nan_ok=True)
+
+    lines = beats("", lambda t, rr: f"{t};{rr}").splitlines(keepends=True)
+    lines[3], lines[20:22] = f"{ENDS_MS[3]};\n", []
+    values = flat(opened(tmp_path, "".join(lines)))
+    assert values[3] == pytest.approx(-0.8, abs=0.05)
+    assert values[4:] == pytest.approx([*RR[4:20], -sum(RR[20:22]) / 1000, *RR[22:]], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"", "holds no intervals"),
+        (b"812\nlost\n805\n", "line 2: 'lost' is not an interval"),
+        (b"t,rr\n1,lost\n2,805\n3,812\n", "line 2: 'lost'"),
+        (b"72\n71\n74\n", "heart rates"),
+        (beats("time,Heart Rate (bpm)\n", lambda t, rr: f"{t},{60_000 // rr}"), "only averaged"),
+        (b"[Params]\nInterval=5\n[HRData]\n72\n", "only averaged"),
+        (b"12\n13\n", "its median is 12.5"),
+        ("\n".join(f"{0.8 * k:.1f}" for k in range(1, 2000)), "only rises"),
+        (samples("", lambda _, v: v), "give it with --rate"),
+        (samples("", lambda k, v: f"{k},{v}"), "give it with --rate"),
+        (
+            samples("a,b\n", lambda _, v: f"{v},{-v}"),
+            r"\(0 'a', 1 'b'\); choose one with --channel",
+        ),
+        (b"PK\3\4", "save it as CSV"),
+        (bytes(range(256)), "is not text"),
+        (b"1" * 3_000_000, "over a million characters"),
+        (b"0       " + bytes(300), "damaged EDF"),
+    ],
+    ids=range(15),
+)
+def test_anything_else_is_refused_with_its_cause(tmp_path, data, cause):
+    with pytest.raises(ReplayError, match=cause):
+        opened(tmp_path, data)
+
+
+def test_the_flags_settle_what_the_file_does_not_say(tmp_path):
+    recording = opened(tmp_path, samples("a,b\n", lambda _, v: f"{-v},{v}"), "B", 250)
+    assert (recording.rate_hz, flat(recording)) == (250, COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("file", "signal"), [(edfio.Edf, edfio.EdfSignal), (edfio.Bdf, edfio.BdfSignal)]
+)
+def test_edf_and_bdf_are_read_whole_whatever_their_name(tmp_path, file, signal):
+    ecg = np.tile(COUNTS[:2500], 13).astype(float)
+    signals = [signal(ecg[::10], 25, label="Resp"), signal(ecg, 250, label="EKG")]
+    recording = opened(tmp_path, file(signals).to_bytes())
+    assert recording.rate_hz == 250
+    assert np.abs(flat(recording) - ecg).max() < 0.01
+
+
+@pytest.mark.parametrize(("step_ms", "resolution_ms"), [(7.8125, 7.8125), (4, 4), (1, 0)])
+def test_the_clock_behind_the_values_is_recognised(tmp_path, step_ms, resolution_ms):
+    rr_ms = np.round(step_ms * (700 // step_ms + np.random.default_rng(0).integers(30, size=200)))
+    assert next(opened(tmp_path, "\n".join(map(str, rr_ms))).blocks).resolution_ms == resolution_ms
+
+
+@pytest.mark.parametrize("rate_hz", [128, 250, 1000])
+def test_an_ecg_in_adc_counts_is_not_taken_for_intervals(tmp_path, rate_hz):
+    counts = np.round(512 + 200 * synthetic_ecg(15, rate_hz=rate_hz, noise_mv=0.02)[0])
+    with pytest.raises(ReplayError, match="looks like a sampled ECG"):
+        opened(tmp_path, "\n".join(map(str, counts)))
+
+
+@given(st.binary(max_size=60) | st.text("0123456789.,;: e-\n\n\n#n", max_size=80).map(str.encode))
+def test_any_bytes_give_values_or_a_cause(tmp_path_factory, data):
+    try:
+        recording = opened(tmp_path_factory.mktemp("any"), data)
+    except ReplayError:
+        return
+    rr_ms = [rr for block in recording.blocks if isinstance(block, Intervals) for rr in block.rr_ms]
+    assert all(0 < rr < np.inf for rr in rr_ms)
