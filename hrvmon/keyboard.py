@@ -74,6 +74,7 @@ if sys.platform == "win32":
                 yield key
 
 else:
+    import signal
     import termios
     import tty
 
@@ -84,6 +85,8 @@ else:
 
     @contextlib.contextmanager
     def _without_echo() -> Iterator[None]:
+        for number in (signal.SIGTTIN, signal.SIGTTOU):  # or `bg` would stop the monitor
+            signal.signal(number, signal.SIG_IGN)
         before = termios.tcgetattr(sys.stdin)
         tty.setcbreak(sys.stdin)
         try:

@@ -19,6 +19,7 @@ from stream.source import Event, Source
 logger = logging.getLogger(__name__)
 
 INTERRUPTED_PATIENCE_S = 3.0  # for the sinks to empty, once the user has asked to stop
+HANDOVER_S = 10.0  # ample for a subject's earlier run to end
 RECANCEL_S = 2.0  # longer than a sink takes to say goodbye
 
 Send = Callable[[Message], None]
@@ -56,7 +57,8 @@ class Session:
         self._shared = shared
         self._own_sinks = own_sinks
         self._serving: dict[Sink, Task] = {}
-        self._monitoring: dict[str, Task] = {}
+        self._monitoring: set[Task] = set()
+        self._latest: dict[str, Task] = {}
         self._retiring: dict[str, Task] = {}
         self._runners: dict[str, Runner] = {}
         self._stopping = asyncio.Event()
@@ -83,10 +85,10 @@ class Session:
         try:
             self._serve(self._shared)
             for subject, sinks in zip(subjects, own, strict=True):
-                self._start(subject, sinks)
+                self._start(subject.name, self._monitor(subject, sinks))
             admitting = [self._spawn(self._admit(stream)) for stream in arrivals]
-            await self._until_done_or_stopped([*admitting, *self._monitoring.values()], 0.0)
-            await self._until_done_or_stopped(list(self._monitoring.values()), 0.0)
+            await self._until_done_or_stopped([*admitting, *self._monitoring], 0.0)
+            await self._until_done_or_stopped(list(self._monitoring), 0.0)
             flushes = [self._spawn(sink.flush()) for sink in self._shared]
             closing = [*flushes, *self._retiring.values()]
             await self._until_done_or_stopped(closing, INTERRUPTED_PATIENCE_S)
@@ -95,18 +97,23 @@ class Session:
         return self._succeeded
 
     async def _admit(self, arrivals: AsyncIterable[Subject]) -> None:
-        async def after(earlier: list[Task], subject: Subject) -> None:
-            # A subject that comes again waits, or its old `ended` could follow its new status.
-            await _all_done(earlier)
-            await _all_done([task] if (task := self._retiring.get(subject.name)) else [])
+        async for subject in arrivals:
+            self._start(subject.name, self._succeed(self._latest.get(subject.name), subject))
+
+    async def _succeed(self, earlier: Task | None, subject: Subject) -> None:
+        """Let a subject that comes again wait, or its old `ended` could follow its new status."""
+        if earlier and (await asyncio.wait([earlier], timeout=HANDOVER_S))[1]:
+            logger.warning("another subject is called %s; this one waits for it", subject.name)
+            await _all_done([earlier])
+        await _all_done([task] if (task := self._retiring.get(subject.name)) else [])
+        if not self._stopping.is_set():
             await self._monitor(subject, self._own_sinks(subject))
 
-        async for subject in arrivals:
-            earlier = [task] if (task := self._monitoring.get(subject.name)) else []
-            _hold(self._monitoring, subject.name, self._spawn(after(earlier, subject)))
-
-    def _start(self, subject: Subject, own: Sequence[Sink]) -> None:
-        _hold(self._monitoring, subject.name, self._spawn(self._monitor(subject, own)))
+    def _start(self, name: str, monitoring: Awaitable[None]) -> None:
+        task = self._spawn(monitoring)
+        self._monitoring.add(task)
+        task.add_done_callback(self._monitoring.discard)
+        _hold(self._latest, name, task)
 
     async def _monitor(self, subject: Subject, own: Sequence[Sink]) -> None:
         runner = _runner(subject, self._shared, own)

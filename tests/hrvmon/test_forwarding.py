@@ -6,8 +6,10 @@ import pytest
 
 import hrv
 from devices.forwarded import feed, receiver
+from hrvmon import session
 from stream.forwarding import shard_of
 from stream.mqtt_client import Broker
+from stream.runner import Pace
 from stream.sinks.forwarder import Forwarder
 from stream.source import Doubt, EcgChunk, Gap, Intervals, State
 from tests.messages import column, where, without
@@ -158,3 +160,28 @@ def test_a_named_subject_is_followed_through_a_restart_to_its_end(mosquitto):
 def test_wrong_usage_is_refused_before_connecting(arguments):
     result = hrvmon("run", *arguments)
     assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+
+
+async def test_a_namesake_waits_with_a_warning_and_the_first_still_ends_cleanly(
+    monkeypatch, caplog
+):
+    monkeypatch.setattr(session, "HANDOVER_S", 0.01)
+    sent = []
+
+    async def endless():
+        while "another subject is called s" not in caplog.text:
+            yield Intervals([800])
+        run.stop()
+        await asyncio.Event().wait()
+
+    def subject():
+        return session.Subject(
+            "s", endless(), {}, hrv.ADULT, Pace.REPLAY, [], gate=lambda _: sent.append
+        )
+
+    async def arrivals():
+        yield subject()
+
+    run = session.Session([], lambda _: [])
+    assert await run.run([subject()], [arrivals()])
+    assert (len(where(sent, type="settings")), sent[-1]["state"]) == (1, "ended")
