@@ -19,7 +19,8 @@ _UNNAMED = re.compile(r"|(.*\b)?(sig(nal)?|ch(an(nel)?)?|col)[ _]?\d*", re.IGNOR
 
 def is_lead(name: str) -> bool:
     """Tell whether a channel's name, with or without a unit, says that it is an ECG."""
-    return bool(_NAMED_ECG.search(name) or _LEAD.fullmatch(_UNIT.sub("", name)))
+    bare = _UNIT.sub("", name)
+    return bool(_NAMED_ECG.search(name) or (_LEAD.fullmatch(bare) and bare != "mV"))
 
 
 def choose_channel(names: Sequence[str], wanted: str | None) -> int:

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def parse_cohorts(arguments: Sequence[str], paired: bool) -> dict[str, list[str]
         if not (has_scheme(pattern) or recorded_sources.is_on_disk(files[0])):
             raise UsageError(f"--group {name}: no file matches {pattern}")
         cohorts.setdefault(name, []).extend(files)
-    everyone = list(itertools.chain(*cohorts.values()))
+    everyone = [os.path.normpath(file) for file in itertools.chain(*cohorts.values())]
     if len(cohorts) < 2:
         raise UsageError("give two or more --group NAME=FILES")
     if len(set(everyone)) < len(everyone):

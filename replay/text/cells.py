@@ -21,6 +21,9 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_UNIT_LINE = re.compile(
+    r"(?!t\b|time|zeit|m?s\b|sec)[^\W\d]+,[µμu]V", re.IGNORECASE
+)  # Apple's Unit,µV
 _MILLIONS = re.compile(r"\d{1,3}([.,]\d{3}){2,}")
 _GROUPED = re.compile(r"(?<=\d)[ \xa0\u202f'\u2019](?=\d{3}(\D|$))")  # as in 1 066
 
@@ -99,7 +102,11 @@ def sniff(lines: Sequence[str]) -> Dialect:
         is_one_cell = all(number(line) is not None for line in bare)
         return Dialect("\t" if is_one_cell and any(":" in line for line in bare) else None)
     titles = [line for line in lines if not _COMMA_NUMBER.match(line.strip())]
-    if titles and re.fullmatch(r"[^,#]+(,[^, ][^,]*)+,?\s*", titles[-1]):
+    if (
+        titles
+        and not _UNIT_LINE.match(titles[-1])
+        and re.fullmatch(r"[^,#]+(,[^, ][^,]*)+,?\s*", titles[-1])
+    ):
         return Dialect(",")
     if all(_COMMA_NUMBER.fullmatch(cell) for line in bare for cell in line.split()):
         if any(" " in line for line in bare):

@@ -38,6 +38,10 @@ _HEART_RATE = re.compile(r"\W*(hr|bpm|heart[ _]?rate|pulse?)([ _]*\W*bpm)?\W*", 
 _OTHER_SIGNAL = re.compile(
     r"\W*(eda|gsr|emg|eeg|ppg|pleth|resp\w*|rsp|acc\w*|temp\w*|spo2)($|[^a-z].*)", re.IGNORECASE
 )
+_ABOUT_A_SIGNAL = re.compile(r"status|quality|flag|peak|rate", re.IGNORECASE)
+_DERIVED = re.compile(
+    r"mean|avg|average|median|sdnn|ssd|nn\d0|\b(sd|min|max)\b|breath|resp", re.IGNORECASE
+)
 _UNIT_WORDS = {
     "ms": "ms|msec|millis\\w*",
     "µs": "[µμu]s|usec|micros\\w*",
@@ -112,7 +116,7 @@ def interval_unit(values: Floats, profile: Profile) -> str | None:
     median = float(np.median(values))
     fitting = (
         u
-        for u in ("s", "ms", "µs")
+        for u in ("s", "ms", "µs", "ns")
         if profile.min_rr_ms <= 1000 * median * UNITS_S[u] <= profile.max_rr_ms
     )
     return next(fitting, None)
@@ -128,18 +132,20 @@ def _wanted(table: Table, channel: str) -> int:
 def _likeliest(table: Table, values: dict[int, Floats], rising: list[int]) -> int | None:
     names = table.names
     others = [i for i in values if i not in rising]
-    intervals = [i for i, name in enumerate(names) if i not in rising and _INTERVAL.search(name)]
-    if leads := [i for i in others if is_lead(names[i]) and i not in intervals]:
+    named = [i for i, name in enumerate(names) if i not in rising and _INTERVAL.search(name)]
+    intervals = [i for i in named if not _DERIVED.search(names[i])]
+    signals = [i for i in others if i not in named and not _ABOUT_A_SIGNAL.search(names[i])]
+    if leads := [i for i in signals if is_lead(names[i])]:
         return leads[choose_channel([names[i] for i in leads], None)]
-    rates = [i for i in others if _HEART_RATE.fullmatch(names[i])]
+    rates = [i for i in others if _HEART_RATE.fullmatch(names[i]) or i in named]
     if (
         rates
         and not intervals
         and (len(table.head) < 2 or not any(_looks_sampled(values[i]) for i in others))
     ):
         raise ReplayError(
-            f"{table.path} holds only averaged heart rates, from which no variability can be had; "
-            "export the RR intervals or the ECG"
+            f"{table.path} holds only averaged heart rates or intervals, from which no "
+            "variability can be had; export the RR intervals or the ECG"
         )
     unknown = [i for i in others if i not in rates and not _OTHER_SIGNAL.fullmatch(names[i])]
     likely = intervals or [i for i in unknown if np.ptp(values[i]) > 0 or len(values) == 1]
@@ -159,7 +165,7 @@ def _rises(table: Table, column: int, values: Floats) -> bool:
     """Tell whether a column is a time or a count. A clock may wrap, or stand still in a packet."""
     name, steps = table.names[column], np.diff(values)
     if _COUNT.fullmatch(name) and len(table.names) > 1:
-        return True
+        return bool(np.sum(steps >= 0) >= MOSTLY * len(steps))
     is_named = is_named_time(table, column) and len(table.names) > 1
     if len(values) < ENOUGH_ROWS and not is_named:
         return len(values) > 1 and bool(

@@ -12,7 +12,7 @@ from hrv.profiles import Profile
 from replay.errors import ReplayError
 from replay.recording import Recording
 from replay.text.cells import ENOUGH_ROWS, number
-from replay.text.columns import UNITS_S, Choice, interval_unit, title
+from replay.text.columns import UNITS_S, Choice, interval_unit, is_named_time, title
 from replay.text.signal import LONGEST_GAP_S, past_midnight
 from replay.text.table import Table
 from stream.source import Event, Gap, Intervals
@@ -23,9 +23,12 @@ ROUNDING_MS = 0.51  # files often hold whole milliseconds
 EXACT_MS = 5.0  # times that follow the intervals this closely are the sensor's own
 PHONE_JITTER_MS = 2500.0  # other times are those of arrival, which Bluetooth delays
 SETTLING_ROWS = 8  # a delay is made up within so many rows, and a loss never is
+PACE_TOLERANCE = 0.05
+HELD_STEP_MS = 10.0  # a paced heart repeats its interval too, but then moves by a clock's tick
 BLOCK_INTERVALS = 2000
 
 _FLAG = re.compile(r"\W*(blocker|artifacts?|artefacts?)\W*", re.IGNORECASE)
+_TICKS = re.compile(r"1/([1-9]\d+) ?s|\bs/([1-9]\d+)")
 _WITHIN_CELL = re.compile(r"[\s|;/\[\]]+|, ")
 
 
@@ -36,6 +39,9 @@ def open_intervals(table: Table, choice: Choice, profile: Profile) -> Recording:
     if (values < 0).any() or not (values > 0).any():
         raise ReplayError(f"{table.path} holds no intervals in {title(table, choice.column)}")
     values = _with_thousands(np.where(values > 0, values, np.nan))
+    ticks = _TICKS.search(table.names[choice.column])
+    ticks_hz = int(ticks[1] or ticks[2]) if ticks else 1
+    values = values / ticks_hz
     known = values[np.isfinite(values)]
     if table.ends_mid_line and len(known) > 1 and values[-1] < np.median(known) / 5:
         values, flagged, times = values[:-1], flagged[:-1], [column[:-1] for column in times]
@@ -46,9 +52,16 @@ def open_intervals(table: Table, choice: Choice, profile: Profile) -> Recording:
             "--profile, and for an ECG give its --rate"
         )
     rr_ms = values * (1000 * UNITS_S[unit])
+    changes_ms = np.abs(np.diff(rr_ms[np.isfinite(rr_ms)]))
+    moves_ms = changes_ms[changes_ms > 0]
+    if ENOUGH_ROWS < len(moves_ms) < len(changes_ms) / 10 and np.median(moves_ms) > HELD_STEP_MS:
+        raise _resampled(table, choice)
+    unit = f"1/{ticks_hz} s" if ticks else unit
     gaps_ms = np.zeros(len(rr_ms))
     for column, own in zip(choice.time_columns, times, strict=True):
         steps = past_midnight(np.diff(own)) if table.is_clock[column] else np.diff(own)
+        if is_named_time(table, column) and _ticks_regardless(rr_ms, steps):
+            raise _resampled(table, choice)
         if (found := _jumps_ms(rr_ms, steps)) is not None:
             gaps_ms = found
             break
@@ -103,6 +116,22 @@ def _read(table: Table, column: int, flags: list[int], time_columns: list[int]) 
     read = np.array(rows).reshape(-1, width)
     # Where a row lists the beats of its second, an empty cell is a second without one.
     return (read[np.isfinite(read[:, 0])] if has_lists else read).T
+
+
+def _ticks_regardless(rr_ms: Floats, steps: Floats) -> bool:
+    """Tell whether rows come at a fixed pace, which is not that of their intervals."""
+    if len(steps) < ENOUGH_ROWS or not (step := np.median(steps)) > 0:
+        return False
+    paces = (step * 1000 * unit_s / np.nanmean(rr_ms) for unit_s in UNITS_S.values())
+    is_even = np.mean(np.isclose(steps, step, rtol=0.01)) > 1 - PACE_TOLERANCE
+    return bool(is_even) and all(abs(pace - 1) > PACE_TOLERANCE for pace in paces)
+
+
+def _resampled(table: Table, choice: Choice) -> ReplayError:
+    return ReplayError(
+        f"{table.path}: {title(table, choice.column)} is resampled, not one interval for each "
+        "beat; export the RR intervals or the ECG"
+    )
 
 
 def _with_thousands(values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from replay.errors import ReplayError
 from replay.text.cells import PADDING, Dialect, is_blank, number
 
 HRM_RR_MODE = "238"  # the Interval of a Polar .hrm file that holds every beat
+CALIBRATIONS = ("CAL", "UNCAL", "RAW")  # a row between Shimmer's titles and units
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _RATE = re.compile(
     rf"(?:sampl\w*[ _-]?(?:rate|freq\w*)|\b(?:fs|sfreq|srate|rate)\b|abtastrate)"
@@ -20,6 +21,10 @@ _RATE = re.compile(
 _BARE_RATE = re.compile(rf"{_NUMBER} ?(?:hz|hertz|samples/sec)", re.IGNORECASE)
 _OTHER_RATE = re.compile(r"heart|pulse|baud|resp|filter|notch|pass|mains", re.IGNORECASE)
 _PERIOD = re.compile(rf"{_NUMBER} (m?)sec/sample")  # AcqKnowledge
+_INTERVAL = re.compile(
+    rf"(?:Interval=\s*|'){_NUMBER} (m?)s(?:ec'|\s)"
+)  # LabChart, and WFDB's rdsamp
+_TITLE = re.compile(r"e[ck]g|\br-?r|ibi|time|\bt\b|lead|interval", re.IGNORECASE)
 _CHANNEL_COUNT = re.compile(r"(\d+) channels?")
 _UNIT = re.compile(
     r"[\[(].*[)\]]|[mµμun]?(s|sec|v|volts?)|seconds|bpm|hh:mm:ss\S*|[-%]?", re.IGNORECASE
@@ -45,9 +50,16 @@ def describe(lines: Sequence[str], dialect: Dialect, width: int) -> tuple[list[s
     if known := _opensignals(lines):
         return (known[0] + [""] * width)[:width], known[1]
     if acqknowledge := _acqknowledge(lines):
-        names = (["time"] * (width > len(acqknowledge[0])) + acqknowledge[0] + [""] * width)[:width]
-        return names, _rate_hz(lines)
+        return _after_time(acqknowledge[0], width), _rate_hz(lines)
+    for line in lines:
+        if line.startswith("ChannelTitle="):  # LabChart
+            return _after_time(list(filter(None, dialect.split(line)[1:])), width), _rate_hz(lines)
     return _titles(lines, dialect, width), _rate_hz(lines)
+
+
+def _after_time(channels: list[str], width: int) -> list[str]:
+    """Return the titles of a table that lists its channels, and may begin with the time."""
+    return (["time"] * (width > len(channels)) + channels + [""] * width)[:width]
 
 
 def _titles(lines: Sequence[str], dialect: Dialect, width: int) -> list[str]:
@@ -67,7 +79,9 @@ def _titles(lines: Sequence[str], dialect: Dialect, width: int) -> list[str]:
             or (dialect.delimiter is None and len(cells) > width)
         ):
             continue
-        if all(map(_UNIT.fullmatch, cells)) and not any(units):
+        if all(cell in CALIBRATIONS for cell in cells):
+            continue
+        if _are_units(cells) and not any(units):
             units = [f"({cell.strip('[]()')})" if cell.strip("-") else "" for cell in cells]
         else:
             return [
@@ -76,9 +90,17 @@ def _titles(lines: Sequence[str], dialect: Dialect, width: int) -> list[str]:
     return units[:width]
 
 
+def _are_units(cells: Sequence[str]) -> bool:
+    """Tell a row of units, of which some may be unknown to us, from titles such as "ms,ECG"."""
+    is_unit = [bool(_UNIT.fullmatch(cell)) for cell in cells]
+    has_known = any(known and cell for known, cell in zip(is_unit, cells, strict=True))
+    return all(is_unit) or (has_known and not any(map(_TITLE.search, cells)))
+
+
 def _rate_hz(lines: Sequence[str]) -> float | None:
     for line in lines:
-        if (period := _PERIOD.search(line)) and (length := number(period[1])):
+        period = _PERIOD.search(line) or _INTERVAL.match(line)
+        if period and (length := number(period[1])):
             return (1000 if period[2] else 1) / length
         found = _RATE.search(line)
         if found and not _OTHER_RATE.search(line[max(found.start() - 12, 0) : found.start()]):

@@ -58,10 +58,16 @@ def open_signal(table: Table, choice: Choice, given_rate_hz: float | None) -> Re
 
 def _clock(table: Table, column: int) -> _Clock | None:
     steps = np.diff(table.head[:, column])
+    steps = past_midnight(steps) if table.is_clock[column] else steps
     if not (steps > 0).any():
         return None
     jump = JUMP_STEPS * float(np.quantile(steps[steps > 0], USUAL_SHARE, method="lower"))
     # The mean, not the median: times may be rounded, or shared by the samples of a packet.
+    changes = np.flatnonzero(steps > 0)
+    if len(changes) > 1:  # the first and last packets may be partial
+        steps = steps[changes[0] + 1 : changes[-1] + 1]
+    if not (np.abs(steps) <= jump).any():
+        return None
     step = float(steps[np.abs(steps) <= jump].mean())
     if step <= 0:
         return None

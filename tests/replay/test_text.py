@@ -91,6 +91,7 @@ INTERVAL_FORMS = {
         "timestamp, rr, since_start\n", lambda t, rr: f"{16 * 10**11 + t}, {rr}, {t}"
     ),
     "units and a total": beats("t,rr\n-,ms\n", lambda t, rr: f"{t},{rr} ms") + "Total,25000\n",
+    "ticks": beats("rr (1/1024 s)\n", lambda _, rr: rr * 1.024),
     "beat times": beats("0\n", lambda t, _: t / 1000),
     "beat times with commas": beats("0,000\n", lambda t, _: comma(t / 1000)),
     "beat times in ms": beats("R peaks\n0\n", lambda t, _: t),
@@ -116,6 +117,17 @@ OPENSIGNALS = {
 ECG_FORMS = {
     "a header": samples("# Heart rate: 70\n# Sampling Rate (Hz):= 250.00\n", lambda _, v: v),
     "seconds": samples("", lambda k, v: f"{k / 250} {v}"),
+    "unknown units": samples(
+        "Elapsed time,RESP,ABP,II\nseconds,mV,mmHg,mV\n",
+        lambda k, v: f"{k / 250},{k % 7},{k % 3},{v}",
+    ),
+    "whole seconds": samples("time,sample\n", lambda k, v: f"{clock(4 * k + 700, '%H:%M:%S')},{v}"),
+    "a status": samples("t,ECG_Status1,ECG_LL\n", lambda k, v: f"{k / 250},{k % 2},{v}"),
+    "LabChart": samples(
+        "Interval=\t0.004 s\nChannelTitle=\tBP\tECG\nRange=\t2 V\t2 mV\n",
+        lambda k, v: f"{k / 250}\t{k % 7}\t{v}",
+    ),
+    "Apple": samples("Sample Rate,250 hertz\nLead,Lead I\nUnit,µV\n\n", lambda _, v: f"{v},000"),
     "ms": samples("", lambda k, v: f"{4 * k},{v}"),
     "µs": samples(
         "Time (µs);Resp;Lead II (mV)\n", lambda k, v: f"{4000 * k + k % 2 * 300};{k % 9};{v},0;"
@@ -164,6 +176,9 @@ def test_an_empty_cell_or_a_jump_in_time_is_a_gap(tmp_path):
         (b"", "holds no intervals"),
         (b"812\nlost\n805\n", "line 2: 'lost' is not an interval"),
         (b"t,rr\n1,lost\n2,805\n3,812\n", "line 2: 'lost'"),
+        (beats("t_s,hr_bpm,mean_rr_ms\n", lambda t, rr: f"{t},70,{rr}"), "only averaged"),
+        ("time,rr\n" + "".join(f"{k / 4},{rr}\n" for k, rr in enumerate(RR)), "is resampled"),
+        ("IBI\n" + "".join(f"{rr}\n" * 40 for rr in RR), "is resampled"),
         (b"72\n71\n74\n", "heart rates"),
         (beats("time,Heart Rate (bpm)\n", lambda t, rr: f"{t},{60_000 // rr}"), "only averaged"),
         (b"[Params]\nInterval=5\n[HRData]\n72\n", "only averaged"),
@@ -180,7 +195,7 @@ def test_an_empty_cell_or_a_jump_in_time_is_a_gap(tmp_path):
         (b"1" * 3_000_000, "over a million characters"),
         (b"0       " + bytes(300), "damaged EDF"),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_anything_else_is_refused_with_its_cause(tmp_path, data, cause):
     with pytest.raises(ReplayError, match=cause):
