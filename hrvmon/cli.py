@@ -30,6 +30,24 @@ def _option(metavar: str, help_text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar=metavar, help=help_text)  # type: ignore[no-any-return]
 
 
+Channel = Annotated[str | None, _option("NAME|INDEX", "The channel or column, counted from 0.")]
+Rate = Annotated[float | None, _option("HZ", "The sampling rate of a text file that lacks it.")]
+Annotator = Annotated[
+    str | None, _option("EXT", "Take the beats from this label file, such as atr.")
+]
+Kind = Annotated[str | None, _option("KIND", "adult, neonate or rodent.  [default: adult]")]
+Metrics = Annotated[str | None, _option("GROUP,...|none", "The metric groups.  [default: all]")]
+Settings = Annotated[Path | None, _option("FILE", "The groups' settings, in TOML.")]
+Start = Annotated[str | None, _option("S|H:MM:SS", "Begin so far into each file.")]
+End = Annotated[str | None, _option("S|H:MM:SS", "End so far into each file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print a JSON object on each line.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+Report = Annotated[Path | None, _option("OUT.html", "Also write a page with figures.")]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", help="No live console, and only warnings in the log.")
+]
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib import metadata
@@ -74,15 +92,11 @@ def run(
         str | None, _option("X|max", "Replay so many times faster than real time.")
     ] = None,
     duration: Annotated[float | None, _option("S", "Stop after this much signal.")] = None,
-    channel: Annotated[
-        str | None, _option("NAME|INDEX", "The ECG's channel, counted from 0.")
-    ] = None,
+    channel: Channel = None,
     rate: Annotated[
         float | None, _option("HZ", "The sampling rate of a serial board, a text file or sim.")
     ] = None,
-    annotator: Annotated[
-        str | None, _option("EXT", "Take the beats from this label file, such as atr.")
-    ] = None,
+    annotator: Annotator = None,
     serial_format: Annotated[
         str | None,
         typer.Option("--format", metavar="NAME", help=f"{SERIAL_FORMATS}.  [default: text]"),
@@ -96,12 +110,8 @@ def run(
             "--start-acquisition", help="Press Start in AcqKnowledge, and Stop at the end."
         ),
     ] = False,
-    profile: Annotated[
-        str | None, _option("KIND", "adult, neonate or rodent.  [default: adult]")
-    ] = None,
-    metrics: Annotated[
-        str | None, _option("GROUP,...|none", "The metric groups to compute.  [default: all]")
-    ] = None,
+    profile: Kind = None,
+    metrics: Metrics = None,
     config: Annotated[
         Path | None, _option("FILE", "Subjects, alerts and settings, in TOML.")
     ] = None,
@@ -122,9 +132,7 @@ def run(
     home_assistant: Annotated[
         bool, typer.Option("--home-assistant", help="Announce the sensors to Home Assistant.")
     ] = False,
-    quiet: Annotated[
-        bool, typer.Option("--quiet", help="No console, and only warnings in the log.")
-    ] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Monitor one or more subjects.
 
@@ -166,22 +174,6 @@ def run(
         folder = config.parent if config else Path()
         wishes = gather_wishes(sources or [], reading, analysis, settings, folder)
         raise typer.Exit(0 if run_monitor(wishes, outputs) else FAILED)
-
-
-Channel = Annotated[str | None, _option("NAME|INDEX", "The channel or column, counted from 0.")]
-Rate = Annotated[float | None, _option("HZ", "The sampling rate of a text file that lacks it.")]
-Annotator = Annotated[
-    str | None, _option("EXT", "Take the beats from this label file, such as atr.")
-]
-Kind = Annotated[str | None, _option("KIND", "adult, neonate or rodent.  [default: adult]")]
-Metrics = Annotated[str | None, _option("GROUP,...|none", "The metric groups.  [default: all]")]
-Settings = Annotated[Path | None, _option("FILE", "The groups' settings, in TOML.")]
-Start = Annotated[str | None, _option("S|H:MM:SS", "Begin so far into each file.")]
-End = Annotated[str | None, _option("S|H:MM:SS", "End so far into each file.")]
-Json = Annotated[bool, typer.Option("--json", help="Print a JSON object on each line.")]
-Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
-Report = Annotated[Path | None, _option("OUT.html", "Also write a page with figures.")]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Only warnings and errors in the log.")]
 
 
 @app.command()

@@ -72,11 +72,7 @@ class Panel(Sink):
 
     async def run(self) -> None:
         """Take in the messages as they come."""
-        while True:
-            await self._await_messages()
-            for message in self._queue:
-                self._note(message)
-            self._delivered(len(self._queue))
+        await self._note_each(self._note)
 
     def _note(self, message: Message) -> None:
         self.latest.note(message)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 from typing import Protocol
 
 from hrv.errors import HrvError
@@ -115,6 +116,14 @@ class Sink(ABC):
     def _give_up(self) -> None:
         self._broken = True
         self._delivered(len(self._queue))
+
+    async def _note_each(self, note: Callable[[Message], None]) -> None:
+        """Deliver to a function that never blocks, until cancelled."""
+        while True:
+            await self._await_messages()
+            for message in self._queue:
+                note(message)
+            self._delivered(len(self._queue))
 
     async def _await_messages(self) -> None:
         while not self._queue:

@@ -70,11 +70,7 @@ class ConsoleSink(Sink):
         with Live(
             console=self._console, get_renderable=self.picture, refresh_per_second=REFRESHES_PER_S
         ):
-            while True:
-                await self._await_messages()
-                for message in self._queue:
-                    self._note(message)
-                self._delivered(len(self._queue))
+            await self._note_each(self._note)
 
     def _note(self, message: Message) -> None:
         name = message["subject"]

@@ -1,7 +1,6 @@
 """Keep one subject's signal and messages in a recording, through a full disk."""
 
 import asyncio
-import logging
 from concurrent.futures import ThreadPoolExecutor
 
 from stream.messages import Message
@@ -9,8 +8,6 @@ from stream.packing import Batch, Packed
 from stream.sinks.base import HIGH_WATER, Sink, SinkError
 from stream.source import EcgChunk, Event, Gap, Intervals
 from stream.store import StoreError, StoreWriter
-
-logger = logging.getLogger(__name__)
 
 COMMIT_EVERY_S = 0.4  # a killed run may lose a second at most
 MAX_HELD_VALUES = 4_000_000  # while the disk is full: over two hours at 500 Hz
