@@ -86,8 +86,10 @@ def read_config(path: Path | None) -> Config:
         config = Config.model_validate(_read_toml(path), context=path.parent)
     except pydantic.ValidationError as error:
         raise UsageError(f"{path}: {_first_mistake(error)}") from None
-    where = "metrics."
+    where = "metrics: "
     try:
+        select_groups(list(config.metrics))
+        where = "metrics."
         select_groups(None, config.metrics)
         where = "groups: "
         select_groups(config.groups)
@@ -97,7 +99,6 @@ def read_config(path: Path | None) -> Config:
             where = "subjects: "
             check_subject(name)
     except InputError as error:
-        where = "metrics: " if "no metric group" in str(error) and where == "metrics." else where
         raise UsageError(f"{path}: {where}{error}") from None
     return config
 

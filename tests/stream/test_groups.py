@@ -10,7 +10,6 @@ from tests.messages import GROUPS, column, monitored, where
 from tests.signals import resting_intervals
 
 RR = resting_intervals(1400)
-ENDS_S = np.cumsum(RR) / 1000
 
 
 def last(group, settings=None, rr_ms=RR, profile=hrv.ADULT):
